@@ -1,0 +1,84 @@
+// Bundles the command into dist/, which then needs no node_modules.
+import {
+  chmodSync,
+  copyFileSync,
+  mkdirSync,
+  readdirSync,
+  readFileSync,
+  renameSync,
+  rmSync,
+  writeFileSync,
+} from "node:fs";
+import { join } from "node:path";
+import { fileURLToPath } from "node:url";
+import { build } from "esbuild";
+
+const root = fileURLToPath(new URL("..", import.meta.url));
+const draft = join(root, "node_modules/.cache", `zush-dist-${process.pid}`);
+
+// These are large and seldom needed. Each gets a file of its own, which a command that does not use it never parses.
+const SEPARATE = ["execa", "got", "toml-eslint-parser", "yaml"];
+
+const shared = {
+  absWorkingDir: root,
+  bundle: true,
+  platform: "node",
+  target: "node20.19",
+  // CommonJS starts sooner than ESM, and `import()` becomes a lazy `require`.
+  format: "cjs",
+  supported: { "dynamic-import": false },
+  define: { "import.meta.url": "__moduleUrl" },
+  banner: { js: '"use strict";\nconst __moduleUrl = require("node:url").pathToFileURL(__filename).href;' },
+  outExtension: { ".js": ".cjs" },
+  outdir: draft,
+  metafile: true,
+  logLevel: "warning",
+};
+
+const separateFiles = {
+  name: "separate-files",
+  setup(bundler) {
+    const filter = new RegExp(`^(${SEPARATE.join("|")})$`);
+    bundler.onResolve({ filter }, ({ path }) => ({ path: `separate:${path}`, namespace: "separate" }));
+    // Re-exported from an ES module, so that a default export means the same as in the source.
+    bundler.onLoad({ filter: /^/, namespace: "separate" }, ({ path }) => {
+      const file = JSON.stringify(`./${path.replace("separate:", "")}.cjs`);
+      return { contents: `export * from ${file}; export { default } from ${file};` };
+    });
+    bundler.onResolve({ filter: /\.cjs$/, namespace: "separate" }, ({ path }) => ({ path, external: true }));
+  },
+};
+
+const results = await Promise.all([
+  build({
+    ...shared,
+    entryPoints: { zush: "src/cli/main.ts" },
+    banner: { js: `#!/usr/bin/env node\n${shared.banner.js}` },
+    plugins: [separateFiles],
+  }),
+  build({ ...shared, entryPoints: Object.fromEntries(SEPARATE.map((name) => [name, name])), minifyWhitespace: true }),
+]);
+
+chmodSync(join(draft, "zush.cjs"), 0o755);
+copyFileSync(join(root, "src/supervisor/keeper/keeper.sh"), join(draft, "keeper.sh"));
+writeFileSync(join(draft, "THIRD-PARTY-NOTICES.txt"), notices(results));
+
+// File by file and by rename, so that a zush which is running from dist/ never meets half a file.
+mkdirSync(join(root, "dist"), { recursive: true });
+for (const name of readdirSync(draft)) {
+  copyFileSync(join(draft, name), join(root, "dist", `${name}.${process.pid}`));
+  renameSync(join(root, "dist", `${name}.${process.pid}`), join(root, "dist", name));
+}
+rmSync(draft, { recursive: true });
+
+/** The licence of every package whose code is in the bundle. */
+function notices(builds) {
+  const inputs = builds.flatMap(({ metafile }) => Object.keys(metafile.inputs));
+  const folders = new Set(inputs.flatMap((input) => /^.*node_modules\/(?:@[^/]+\/)?[^/]+/.exec(input) ?? []));
+  const entries = [...folders].sort().map((folder) => {
+    const { name, version, license } = JSON.parse(readFileSync(join(root, folder, "package.json"), "utf8"));
+    const file = readdirSync(join(root, folder)).find((entry) => /^licen[cs]e/i.test(entry));
+    return `${name} ${version} (${license})\n\n${file ? readFileSync(join(root, folder, file), "utf8").trim() : ""}`;
+  });
+  return `${entries.join(`\n\n${"-".repeat(80)}\n\n`)}\n`;
+}

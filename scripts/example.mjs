@@ -1,0 +1,27 @@
+// `npm start` and `npm stop`: the example stack, run by the command that this checkout builds.
+import { spawnSync } from "node:child_process";
+import { join } from "node:path";
+import { root } from "./setup.mjs";
+
+const isStart = process.argv[2] === "start";
+const zush = [join(root, "dist/zush.cjs"), "-C", join(root, "examples/shop"), "--format", "text"];
+const { status } = spawnSync(process.execPath, [...zush, "services", "--all", isStart ? "--start" : "--stop"], {
+  stdio: "inherit",
+});
+process.exitCode = status ?? 1;
+
+if (isStart && status === 0) {
+  console.log(`
+The example in examples/shop is running. Try:
+
+  curl http://localhost:${process.env.SHOP_PORT || 4180}/
+  alias zush="node '${join(root, "dist/zush.cjs")}'"; cd examples/shop
+  zush logs -f                      # all three services; Ctrl-C leaves them running
+  zush services web --signal KILL   # crash one,
+  zush services web                 # see how it ended,
+  zush sweep                        # and have it brought back
+
+npm stop ends it.`);
+} else if (isStart) {
+  console.error("\nIf a port is taken, choose others: SHOP_PORT=5180 STORE_PORT=5181 npm start");
+}

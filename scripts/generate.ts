@@ -1,0 +1,115 @@
+// Writes the files that follow from the source: the JSON Schemas, and the marked tables in docs/.
+// With --check it changes nothing, and fails if one is stale.
+import { existsSync, readFileSync, writeFileSync } from "node:fs";
+import { type JsonSchema, toJsonSchema } from "@valibot/to-json-schema";
+import * as v from "valibot";
+import { COMMANDS } from "../src/cli/commands/index.ts";
+import { wordsOf } from "../src/cli/pipeline/command.ts";
+import { type Help, helpOf } from "../src/cli/pipeline/help.ts";
+import { fileSchema } from "../src/config/keys/file-keys.ts";
+import { SERVICE_NAME, serviceSchema } from "../src/config/keys/service-keys.ts";
+import { pendingEventSchema, recordSchema } from "../src/supervisor/lifecycle/record.ts";
+
+const service = convert(serviceSchema);
+const file = convert(fileSchema);
+const settings = {
+  ...file.properties,
+  services: {
+    ...(file.properties?.services as JsonSchema),
+    propertyNames: { pattern: SERVICE_NAME.source },
+    additionalProperties: { $ref: "#/definitions/service" },
+  },
+};
+const { env, ...overridable } = settings as Record<string, JsonSchema>;
+const level = { type: "object", patternProperties: { "^(x-|\\$schema$)": {} }, additionalProperties: false };
+
+emit("schema/zush.schema.json", () =>
+  json("zush.toml, zush.yaml and config.toml", {
+    ...level,
+    properties: { ...settings, env: { ...env, additionalProperties: { ...level, properties: overridable } } },
+    definitions: { service },
+  }),
+);
+emit("state/record.schema.json", () => json("A service record, format 1", convert(recordSchema)));
+emit("state/event.schema.json", () =>
+  json("A line of the journal", convert(v.object({ seq: v.number(), ...pendingEventSchema.entries }))),
+);
+
+const { ready } = service.properties as Record<string, JsonSchema>;
+fill("docs/configuration.md", {
+  "top-level keys": keyTable(file.properties),
+  "service keys": keyTable(service.properties, ["health", "ready"]),
+  "probe keys": keyTable(ready?.properties),
+});
+fill("docs/commands.md", {
+  commands: COMMANDS.commands
+    .map((command) => commandSection(helpOf(COMMANDS, wordsOf(command), command)))
+    .join("\n\n"),
+  "global flags": flagTable(helpOf(COMMANDS, [], null).globalOptions),
+});
+
+function convert(schema: v.GenericSchema): JsonSchema {
+  // Checks that JSON Schema cannot express are left to zush itself.
+  const { $schema: _, ...converted } = toJsonSchema(schema, { errorMode: "ignore" });
+  return converted;
+}
+
+function json(title: string, schema: object): string {
+  return `${JSON.stringify({ $schema: "http://json-schema.org/draft-07/schema#", title, ...schema }, null, 2)}\n`;
+}
+
+function keyTable(properties: JsonSchema["properties"], unexpanded: string[] = []): string {
+  const rows = (entries: JsonSchema["properties"], prefix: string): string[][] =>
+    Object.entries((entries ?? {}) as Record<string, JsonSchema>).flatMap(([key, schema]) => [
+      [
+        `\`${prefix}${key}\``,
+        typeof schema.default === "object" || !("default" in schema) ? "" : `\`${JSON.stringify(schema.default)}\``,
+        schema.description ?? "",
+      ],
+      ...(unexpanded.includes(key) ? [] : rows(schema.properties, `${key}.`)),
+    ]);
+  return table(["Key", "Default", "Meaning"], rows(properties, ""));
+}
+
+function commandSection({ usage, summary, details, options, examples }: Help): string {
+  const heading = `### \`${usage.replace(" [options]", "").replace("zush self", "zush")}\``;
+  return [
+    heading,
+    `${summary}. ${details}`,
+    ["```sh", ...examples, "```"].join("\n"),
+    ...(options.length > 0 ? [flagTable(options)] : []),
+  ].join("\n\n");
+}
+
+function flagTable(options: Help["options"]): string {
+  return table(
+    ["Flag", "Effect"],
+    options.map(({ flags, summary }) => [`\`${flags.trim()}\``, summary]),
+  );
+}
+
+function table(headings: string[], rows: string[][]): string {
+  const lines = [headings, headings.map(() => "---"), ...rows];
+  return lines.map((cells) => `| ${cells.map((cell) => cell.replaceAll("|", "\\|")).join(" | ")} |`).join("\n");
+}
+
+function fill(path: string, parts: Record<string, string>): void {
+  emit(path, (text) =>
+    text.replace(
+      /(<!-- generated: (.+?) -->\n).*?(<!-- end -->)/gs,
+      (_, open, name, close) => `${open}${parts[name]}\n${close}`,
+    ),
+  );
+}
+
+function emit(path: string, render: (current: string) => string): void {
+  const current = existsSync(path) ? readFileSync(path, "utf8") : "";
+  const wanted = render(current);
+  if (wanted === current) return;
+  if (process.argv.includes("--check")) {
+    console.error(`${path} is stale: run npm run generate`);
+    process.exitCode = 1;
+  } else {
+    writeFileSync(path, wanted);
+  }
+}

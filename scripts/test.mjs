@@ -1,0 +1,23 @@
+// Runs the tests under the given files or folders: by default, all that need only Node and sh.
+import { spawnSync } from "node:child_process";
+import { readdirSync, statSync } from "node:fs";
+import { join } from "node:path";
+import { root } from "./setup.mjs";
+
+const ON_REQUEST = /^test\/(real|install)\//;
+
+process.chdir(root);
+const options = process.argv.slice(2).filter((argument) => argument.startsWith("-"));
+const paths = process.argv.slice(2).filter((argument) => !argument.startsWith("-"));
+// Listed here, since Node 20 takes no globs, and later versions take no folders and pass when nothing matches.
+const filesIn = (path) =>
+  statSync(path).isDirectory()
+    ? readdirSync(path, { recursive: true })
+        .filter((name) => name.endsWith(".test.ts"))
+        .map((name) => join(path, name))
+    : [path];
+const files = paths.length > 0 ? paths.flatMap(filesIn) : filesIn("test").filter((file) => !ON_REQUEST.test(file));
+if (files.length === 0) throw new Error(`no tests under ${paths.join(", ")}`);
+
+const flags = ["--import", "tsx", "--test", "--test-reporter=spec", "--test-concurrency=3", ...options];
+process.exitCode = spawnSync(process.execPath, [...flags, ...files.sort()], { stdio: "inherit" }).status ?? 1;

@@ -1,0 +1,75 @@
+import { existsSync, readFileSync, rmSync, writeFileSync } from "node:fs";
+import { join } from "node:path";
+import { errorCode } from "../../config/errors.ts";
+import { PROJECT_FILES } from "../../registry/project.ts";
+import type { CommandContext, Result } from "../pipeline/command.ts";
+
+const HEADER = `# The services of this project. Start them with: zush services --all --start\n`;
+
+const GREETER = `[services.hello]
+command = "while true; do echo hello from zush; sleep 5; done"
+auto_restart = true
+`;
+
+const MORE = `# [services.db]
+# command = ["redis-server", "--port", "\${self.port}"]   # a list runs as it is, a string through sh
+# port = 6379                                            # sets PORT; start fails if it is taken
+# health = { tcp = "127.0.0.1:\${self.port}" }            # or http = "URL", or exec = "command"
+# env_file = ".env"
+# auto_restart = true                                    # after an exit, failed health or a reboot
+`;
+
+export async function runInit({ cwd, dryRun, warn }: CommandContext<Record<never, never>>): Promise<Result> {
+  const existing = PROJECT_FILES.map((name) => join(cwd, name)).find(existsSync);
+  const file = existing ?? join(cwd, "zush.toml");
+  const content = [HEADER, serviceFromPackage(cwd) ?? GREETER, MORE].join("\n");
+  const changed = existing === undefined && !dryRun && create(file, content);
+  const wouldWrite = existing === undefined && dryRun;
+  if ((changed || wouldWrite) && existsSync(join(cwd, "Procfile"))) {
+    warn(
+      "zush reads a Procfile only where there is no zush.toml; move its entries over, or delete zush.toml to use it as it is",
+    );
+  }
+
+  const message = changed ? `wrote ${file}` : wouldWrite ? `would write ${file}` : `${file} already exists`;
+  const sequel = changed
+    ? "\nEdit it, then run: zush services --all --start"
+    : wouldWrite
+      ? `\n\n${content.trimEnd()}`
+      : "";
+  return {
+    value: {
+      data: { status: "succeeded", message, changed, file, ...(dryRun && { dryRun }), ...(wouldWrite && { content }) },
+      text: () => message + sequel,
+    },
+  };
+}
+
+function create(file: string, content: string): boolean {
+  try {
+    writeFileSync(file, content, { flag: "wx" });
+    return true;
+  } catch (error) {
+    if (errorCode(error) === "EEXIST") return false;
+    if (errorCode(error) === "ENOSPC") rmSync(file, { force: true });
+    throw error;
+  }
+}
+
+function serviceFromPackage(folder: string): string | null {
+  try {
+    const { scripts } = JSON.parse(readFileSync(join(folder, "package.json"), "utf8"));
+    const script = ["dev", "start"].find(
+      (name) => typeof scripts?.[name] === "string" && !/\bzush\b/.test(scripts[name]),
+    );
+    if (script === undefined) return null;
+    return `[services.web]
+command = "npm run ${script}"
+auto_restart = true
+# port = 3000
+# health = { http = "http://localhost:\${self.port}/" }
+`;
+  } catch {
+    return null;
+  }
+}

@@ -1,0 +1,106 @@
+import { homedir } from "node:os";
+import { formatDuration } from "../../config/units.ts";
+import { describeExit } from "../../supervisor/lifecycle/failures.ts";
+import type { ServiceState, ServiceStatus } from "../../supervisor/operations/status.ts";
+import { type Colour, printable, type Style } from "../output/style.ts";
+import { type Cell, renderTable } from "../output/table.ts";
+
+const LOOKS: Record<ServiceState, [symbol: string, colour: Colour]> = {
+  healthy: ["●", "green"],
+  running: ["●", "green"],
+  starting: ["◐", "yellow"],
+  stopping: ["◐", "yellow"],
+  backoff: ["◐", "yellow"],
+  unhealthy: ["✗", "red"],
+  failed: ["✗", "red"],
+  missing: ["✗", "red"],
+  stopped: ["○", "dim"],
+  exited: ["○", "dim"],
+};
+
+export function renderServices(statuses: readonly ServiceStatus[], style: Style, withProjects: boolean): string {
+  const showsProjects = withProjects || new Set(statuses.map(({ project }) => project)).size > 1;
+  const hasNotes = statuses.some((status) => noteOn(status) !== "");
+  const headings = [
+    "NAME",
+    ...(showsProjects ? ["PROJECT"] : []),
+    "STATE",
+    "PID",
+    "PORT",
+    "UPTIME",
+    "RESTARTS",
+    ...(hasNotes ? ["NOTE"] : []),
+  ];
+  const rows = statuses.map((status): Cell[] => [
+    { text: status.name, colour: "bold" },
+    ...(showsProjects ? [projectOf(status)] : []),
+    stateCell(status, style),
+    `${status.pid ?? "-"}`,
+    `${status.port ?? "-"}`,
+    status.startedAt === null ? "-" : since(status.startedAt),
+    `${status.restarts}`,
+    ...(hasNotes ? [noteOn(status)] : []),
+  ]);
+  return renderTable(headings, rows, style);
+}
+
+export function renderService(status: ServiceStatus, style: Style): string {
+  const { text, colour } = stateCell(status, style);
+  const { health, lastExit, startedAt } = status;
+  const facts: [string, string | number | null][] = [
+    ["about", status.description],
+    ["project", projectOf(status)],
+    ["wanted", status.desired],
+    ["pid", status.pid],
+    ["port", status.port],
+    ["uptime", startedAt && since(startedAt)],
+    ["restarts", status.restarts],
+    ["health", health && `${health.ok ? "ok" : "failing"}: ${health.message}`],
+    ["last exit", lastExit && `${describeExit(lastExit)}, ${since(lastExit.at)} ago`],
+    ["reason", lastExit && status.reason === describeExit(lastExit) ? null : status.reason],
+    ["next try", nextAttempt(status)],
+    ["outdated", status.outdated ? "its file has changed; --restart applies the change" : null],
+    ["log", withTilde(status.logFile)],
+  ];
+  const lines = facts.flatMap(([label, value]) =>
+    value === null ? [] : `  ${style.paint("dim", label.padEnd(10))}${printable(`${value}`)}`,
+  );
+  return [`${style.paint("bold", status.name)}  ${style.paint(colour, text)}`, ...lines].join("\n");
+}
+
+function stateCell({ state }: ServiceStatus, style: Style): { text: string; colour: Colour } {
+  const [symbol, colour] = LOOKS[state];
+  return { text: style.isFancy ? `${symbol} ${state}` : state, colour };
+}
+
+function noteOn(status: ServiceStatus): string {
+  const next = nextAttempt(status);
+  const isStray = status.desired === "stopped" && status.pid !== null && status.state !== "stopping";
+  const notes = [
+    status.outdated && "outdated",
+    isStray && "should be stopped",
+    status.health?.ok === false ? status.health.message : status.reason,
+    next && `next try ${next}`,
+  ];
+  return notes.filter(Boolean).join("; ");
+}
+
+function nextAttempt({ nextAttemptAt }: ServiceStatus): string | null {
+  if (nextAttemptAt === null) return null;
+  const wait = Date.parse(nextAttemptAt) - Date.now();
+  return wait > 0 ? `in ${formatDuration(wait)}` : "at the next sweep";
+}
+
+function since(time: string): string {
+  const seconds = Math.floor((Date.now() - Date.parse(time)) / 1000);
+  return seconds < 1 ? "0s" : formatDuration(seconds * 1000);
+}
+
+function projectOf({ project }: ServiceStatus): string {
+  return project === null ? "(user)" : withTilde(project);
+}
+
+function withTilde(path: string): string {
+  const home = homedir();
+  return home.length > 1 && `${path}/`.startsWith(`${home}/`) ? `~${path.slice(home.length)}` : path;
+}

@@ -1,0 +1,101 @@
+import { UsageError } from "../../config/errors.ts";
+import { didYouMean } from "../../config/suggest.ts";
+import type { Result, Stream } from "../pipeline/command.ts";
+import type { Host } from "../pipeline/host.ts";
+import type { Intent } from "../pipeline/intent.ts";
+import { Diagnostics } from "./diagnostics.ts";
+import { toJson, toYaml } from "./serialise.ts";
+import { type Style, styleOf } from "./style.ts";
+
+const FORMATS = ["text", "json", "yaml"] as const;
+type Format = (typeof FORMATS)[number];
+type Value = NonNullable<Result["value"]>;
+
+/** Owns both streams. stdout gets the result and nothing else. */
+export class Output {
+  readonly diagnostics: Diagnostics;
+  /** A format that does not exist. */
+  readonly error: UsageError | null = null;
+  readonly #host: Host;
+  readonly #intent: Intent;
+  readonly #style: Style;
+  /** By a flag, for this very command. */
+  readonly #asked: Format | null = null;
+  /** By `ZUSH_FORMAT` or a file, for data only. */
+  #preferred: Format | "auto" | null = null;
+
+  constructor(host: Host, intent: Intent) {
+    const { flags } = intent;
+    this.#host = host;
+    this.#intent = intent;
+    this.#style = styleOf(host.stdout, flags, host.environment);
+    const read = (source: string, text: string): Format | null => {
+      const format = FORMATS.find((known) => known === text.toLowerCase()) ?? null;
+      const hint = didYouMean(text, FORMATS) ?? "choose text, json or yaml";
+      if (format === null) error ??= new UsageError("usage", `${source} must be text, json or yaml`, { hint });
+      return format;
+    };
+    let error: UsageError | undefined;
+    const variable = host.environment.ZUSH_FORMAT;
+    this.#asked = (flags.format === undefined ? null : read("--format", flags.format)) ?? (flags.json ? "json" : null);
+    if (this.#asked === null && variable)
+      this.#preferred = variable.toLowerCase() === "auto" ? "auto" : read("ZUSH_FORMAT", variable);
+    this.error = error ?? null;
+    // A person who pipes the result away still reads stderr.
+    this.diagnostics = new Diagnostics(
+      host,
+      intent,
+      () => this.#format() === "json" && (this.#asked !== null || !host.stderr.isTTY),
+    );
+  }
+
+  applySetting(format: Format | "auto" | undefined): void {
+    this.#preferred ??= format ?? null;
+  }
+
+  /** Help and the version, which `--quiet` does not hide. */
+  document(value: Value): Promise<void> {
+    return this.#print(value, this.#asked ?? "text");
+  }
+
+  async result(value: Value): Promise<void> {
+    if (!this.#isSilent()) await this.#print(value, this.#format());
+  }
+
+  async stream({ batches }: Stream): Promise<void> {
+    const format = this.#format();
+    for await (const batch of batches) {
+      if (this.#isSilent()) continue;
+      const items = format === "text" ? [] : batch.items();
+      const lines = await Promise.all(
+        items.map(async (item) => (format === "json" ? `${toJson(item)}\n` : `---\n${await toYaml(item)}`)),
+      );
+      if (!(await this.#write(format === "text" ? batch.text(this.#style) : lines.join("")))) return;
+    }
+  }
+
+  #isSilent(): boolean {
+    return this.#intent.flags.quiet === true && this.#asked === null;
+  }
+
+  #format(): Format {
+    if (this.#asked) return this.#asked;
+    if (this.#intent.command?.output === "document") return "text";
+    if (this.#preferred && this.#preferred !== "auto") return this.#preferred;
+    return this.#host.stdout.isTTY ? "text" : "json";
+  }
+
+  async #print({ data, text }: Value, format: Format): Promise<void> {
+    if (format === "yaml") await this.#write(await toYaml(data));
+    else
+      await this.#write(
+        `${format === "json" ? toJson(data, !this.#intent.flags["no-pretty"]) : await text(this.#style)}\n`,
+      );
+  }
+
+  /** Waits for a slow reader, and resolves to false if it has left. */
+  #write(content: string | Buffer): Promise<boolean> {
+    this.diagnostics.clear();
+    return new Promise((resolve) => this.#host.stdout.write(content, (error) => resolve(!error)));
+  }
+}

@@ -1,0 +1,51 @@
+import type { OutputStream } from "../pipeline/host.ts";
+import type { Style } from "./style.ts";
+
+const FRAMES = "⠋⠙⠹⠸⠼⠴⠦⠧⠇⠏";
+const FRAME_TIME = 80;
+const FINISHED = new Set(["ready", "stopped", "checked"]);
+
+/** One line that tells what is being waited for. It never hides the cursor, so a kill leaves the terminal usable. */
+export class Spinner {
+  readonly #stream: OutputStream;
+  readonly #style: Style;
+  readonly #busy = new Map<string, string>();
+  #timer: NodeJS.Timeout | undefined;
+  #frame = 0;
+  #isDrawn = false;
+
+  constructor(stream: OutputStream, style: Style) {
+    this.#stream = stream;
+    this.#style = style;
+  }
+
+  update(service: string, message: string): void {
+    if (FINISHED.has(message)) this.#busy.delete(service);
+    else this.#busy.set(service, message);
+    this.#timer ??= setInterval(() => this.#draw(), FRAME_TIME).unref();
+  }
+
+  erase(): void {
+    if (this.#isDrawn) this.#stream.write("\r\x1b[2K");
+    this.#isDrawn = false;
+  }
+
+  stop(): void {
+    clearInterval(this.#timer);
+    this.#timer = undefined;
+    this.#busy.clear();
+    this.erase();
+  }
+
+  #draw(): void {
+    const [first] = this.#busy;
+    if (first === undefined) return;
+    const others = this.#busy.size > 1 ? ` (and ${this.#busy.size - 1} more)` : "";
+    const text = `${first[0]}${others}: ${first[1]}`.replace(/\s/g, " ").slice(0, (this.#stream.columns || 80) - 3);
+    // Wrapping is off while the line is drawn, in case it holds wide characters.
+    this.#stream.write(
+      `\r\x1b[2K\x1b[?7l${this.#style.paint("cyan", FRAMES[this.#frame++ % FRAMES.length] ?? "")} ${text}\x1b[?7h`,
+    );
+    this.#isDrawn = true;
+  }
+}

@@ -1,0 +1,36 @@
+import stringWidth from "string-width";
+import { type Colour, printable, type Style } from "./style.ts";
+
+export type Cell = string | { text: string; colour: Colour };
+
+const GAP = "  ";
+const NARROWEST_LAST_COLUMN = 12;
+
+/** Lines cells up under their headings. The last column is cut to fit the terminal. */
+export function renderTable(headings: readonly string[], rows: readonly Cell[][], style: Style): string {
+  const lines: Cell[][] = [headings.map((text) => ({ text, colour: "dim" })), ...rows];
+  const widths = headings.map((_, column) =>
+    lines.reduce((widest, line) => Math.max(widest, stringWidth(textOf(line[column]))), 0),
+  );
+  const used = widths.slice(0, -1).reduce((sum, width) => sum + width + GAP.length, 0);
+  const room = Math.max(style.width - used, NARROWEST_LAST_COLUMN);
+
+  const render = (cell: Cell, column: number): string => {
+    const isLast = column === headings.length - 1;
+    const text = isLast ? shorten(textOf(cell), room) : textOf(cell);
+    const padding = isLast ? "" : " ".repeat((widths[column] ?? 0) - stringWidth(text));
+    return (typeof cell === "string" ? text : style.paint(cell.colour, text)) + padding;
+  };
+  return lines.map((line) => line.map(render).join(GAP).trimEnd()).join("\n");
+}
+
+function textOf(cell: Cell | undefined): string {
+  return printable(typeof cell === "object" ? cell.text : (cell ?? "")).replace(/[\n\t]/g, " ");
+}
+
+function shorten(text: string, width: number): string {
+  if (stringWidth(text) <= width) return text;
+  const kept = [...text].slice(0, width);
+  while (stringWidth(kept.join("")) >= width) kept.pop();
+  return `${kept.join("")}…`;
+}

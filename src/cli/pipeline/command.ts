@@ -1,0 +1,76 @@
+import type { ZushError } from "../../config/errors.ts";
+import type { Catalog } from "../../registry/catalog.ts";
+import type { Context } from "../../supervisor/context.ts";
+import type { Style } from "../output/style.ts";
+
+export interface OptionSpec {
+  help: string;
+  short?: string;
+  /** The name of its value in help. An option without one is a switch. */
+  value?: string;
+}
+
+export type OptionSpecs = Record<string, OptionSpec>;
+
+export type OptionValues<Specs extends OptionSpecs> = {
+  -readonly [Name in keyof Specs]?: Specs[Name] extends { value: string } ? string : true;
+};
+
+/** A command as help and the parser know it. Its code is loaded only when it runs. */
+export interface Command<Specs extends OptionSpecs = OptionSpecs> {
+  /** The words that lead to it, then its arguments: "self logs [names...]". */
+  usage: string;
+  help: string;
+  details: string;
+  examples: string[];
+  options: Specs;
+  /** A document stays text in a pipe, where data becomes JSON. */
+  output: "data" | "document";
+  run(context: CommandContext<Specs>): Promise<Reply>;
+}
+
+export interface Group {
+  words: string[];
+  help: string;
+  examples: string[];
+}
+
+export interface CommandTree {
+  groups: Group[];
+  commands: Command[];
+}
+
+export interface CommandContext<Specs extends OptionSpecs = OptionSpecs> {
+  /** By the names in `usage`. */
+  args: Record<string, string[]>;
+  options: OptionValues<Specs>;
+  cwd: string;
+  dryRun: boolean;
+  catalog: Catalog;
+  supervisor: Context;
+  warn(message: string): void;
+}
+
+/** What a command has to say. The pipeline alone prints it, and turns it into an exit code. */
+export type Reply = Result | Stream;
+
+export interface Result {
+  /** Left out when there is nothing to report but errors. */
+  value?: { data: unknown; text(style: Style): string | Promise<string> };
+  errors?: ZushError[];
+  /** A service that was asked about is not up. */
+  isDown?: boolean;
+}
+
+export interface Stream {
+  batches: AsyncIterable<{ items(): unknown[]; text(style: Style): Buffer }>;
+}
+
+export function wordsOf(command: Command): string[] {
+  return command.usage.split(" ").filter((word) => !/^[<[]/.test(word));
+}
+
+/** Keeps the names of a command's options for its `run`, and lets it stand in a list with others. */
+export function defineCommand<const Specs extends OptionSpecs>(command: Command<Specs>): Command {
+  return command as unknown as Command;
+}

@@ -1,0 +1,33 @@
+import sade from "sade";
+import { UsageError } from "../../config/errors.ts";
+import { type Command, wordsOf } from "./command.ts";
+
+/**
+ * Binds positionals to the arguments of a command's usage string. sade turns `007` into 7, and prints and exits on
+ * an error, so it sees only words that are known to be right, and values behind `--`.
+ */
+export function bindArguments(command: Command, positionals: readonly string[]): Record<string, string[]> {
+  const words = wordsOf(command);
+  const parameters = command.usage.split(" ").slice(words.length);
+  const hint = `usage: zush ${command.usage}`;
+  const missing = parameters.filter((parameter) => parameter.startsWith("<"))[positionals.length];
+  if (missing) throw new UsageError("usage", `${missing} is missing`, { hint });
+  const isVariadic = parameters.at(-1)?.includes("...") ?? false;
+  if (!isVariadic && positionals.length > parameters.length) {
+    throw new UsageError("usage", `unexpected argument ${JSON.stringify(positionals[parameters.length])}`, { hint });
+  }
+
+  const bind = (...values: unknown[]): Record<string, string[]> => {
+    const { _: rest } = values.pop() as { _: string[] };
+    const entries = parameters.map((parameter, index) => [
+      parameter.replace(/[<>[\].]/g, ""),
+      [values[index] ?? [], index === parameters.length - 1 ? rest : []].flat(),
+    ]);
+    return Object.fromEntries(entries);
+  };
+  const { handler, args } = sade("zush")
+    .command(command.usage)
+    .action(bind)
+    .parse(["node", "zush", ...words, "--", ...positionals], { lazy: true });
+  return handler(...args);
+}

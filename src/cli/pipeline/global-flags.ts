@@ -1,0 +1,25 @@
+import type { OptionSpecs, OptionValues } from "./command.ts";
+
+export const GLOBAL_FLAGS = {
+  help: { short: "h", help: "Show usage with examples, and run nothing" },
+  quiet: { short: "q", help: "Print only errors, and a result whose format was asked for" },
+  verbose: { short: "v", help: "Say more on stderr; twice for as much as --debug" },
+  debug: { help: "Say all on stderr, with stack traces" },
+  format: { short: "f", value: "FORMAT", help: "text, json or yaml (default: text on a terminal, json in a pipe)" },
+  json: { help: "The same as --format json" },
+  pretty: { help: "Indent JSON (the default)" },
+  "no-pretty": { help: "Print JSON on one line" },
+  plain: { help: "No colour, symbols or spinner" },
+  "no-color": { help: "No colour" },
+  "force-color": { help: "Colour even in a pipe" },
+  "progress-events": { help: "Report progress on stderr, one JSON object a line" },
+  "dry-run": { help: "Validate and show what would happen; change nothing" },
+  yes: { short: "y", help: "Skip confirmations" },
+  env: { value: "NAME", help: "Apply the file's [env.NAME] table" },
+  config: { value: "FILE", help: "Read this file, not the nearest zush.toml" },
+  C: { short: "C", value: "DIR", help: "Act as if run in DIR" },
+  "mock-path": { short: "m", value: "DIR", help: "Look for plugins only in DIR" },
+  version: { short: "V", help: "Print the version" },
+} as const satisfies OptionSpecs;
+
+export type GlobalFlags = OptionValues<typeof GLOBAL_FLAGS>;

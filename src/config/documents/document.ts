@@ -1,0 +1,37 @@
+import { basename } from "node:path";
+import type { KeyPath } from "../errors.ts";
+
+export type Table = Record<string, unknown>;
+
+/** A parsed file, in any of the formats that declare services. `data` holds only what JSON can. */
+export interface Document {
+  data: Table;
+  /** The line of a key or, if it is absent, of the nearest table around it. */
+  lineOf(path: KeyPath): Promise<number | null>;
+  /** Faults that concern one service only, by its name. */
+  faults?: Map<string, { line: number; problem: string; remedy: string }>;
+  warnings?: string[];
+}
+
+export function formatOf(file: string): "toml" | "yaml" | "procfile" {
+  if (/\.(ya?ml|json)$/i.test(file)) return "yaml";
+  return /procfile/i.test(basename(file)) && !/\.toml$/i.test(file) ? "procfile" : "toml";
+}
+
+export function isTable(value: unknown): value is Table {
+  return typeof value === "object" && value !== null && !Array.isArray(value);
+}
+
+/**
+ * Whether a scalar here is handed to a program as text. It then keeps its spelling: `007` and `1.10` are not numbers.
+ */
+export function isVerbatim(path: KeyPath): boolean {
+  const service = path[0] === "env" ? path.slice(2) : path;
+  if (service[0] !== "services") return false;
+  const [key, second, third] = service.slice(2);
+  if (key === "env" || key === "control") return second !== undefined;
+  if (key === "health" || key === "ready") {
+    return second === "exec" || second === "log" || (second === "headers" && third !== undefined);
+  }
+  return key === "command" || key === "description";
+}

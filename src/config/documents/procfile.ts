@@ -1,0 +1,66 @@
+import { statSync } from "node:fs";
+import { dirname, join } from "node:path";
+import { parsePort } from "../addresses.ts";
+import { parseDotenv } from "../dotenv.ts";
+import type { Environment } from "../storage.ts";
+import { readTextFile } from "../text-file.ts";
+import type { Document, Table } from "./document.ts";
+
+const FIRST_PORT = 5000;
+const PORT_STEP = 100;
+
+/** Reads a Procfile as foreman runs it: with the `.env` beside it, and a `PORT` for each entry. */
+export function readProcfile(text: string, file: string, environment: Environment): Document {
+  const entries = new Map<string, { command: string; line: number }>();
+  const faults: Document["faults"] = new Map();
+  const warnings: string[] = [];
+
+  for (const [index, content] of text.split("\n").entries()) {
+    const line = index + 1;
+    if (/^\s*(#|\/\/|$)/.test(content)) continue;
+    const [, name, command = ""] = /^\s*([^\s:]+)\s*:(.*)$/s.exec(content) ?? [];
+    const earlier = entries.get(name ?? "");
+    if (name === undefined) {
+      warnings.push(`${file}:${line}: is not of the form "name: command" and is skipped`);
+    } else if (earlier === undefined) {
+      entries.set(name, { command: command.trim(), line });
+    } else if (earlier.command === command.trim()) {
+      warnings.push(`${file}:${line}: repeats line ${earlier.line} and is skipped`);
+    } else {
+      faults.set(name, {
+        line,
+        problem: `is already declared on line ${earlier.line}`,
+        remedy: "rename one of the two",
+      });
+    }
+  }
+
+  const { hasDotenv, firstPort } = readSurroundings(file, environment);
+  const services = [...entries].map(([name, { command }], index): [string, Table] => {
+    const port = firstPort + PORT_STEP * index;
+    return [
+      name,
+      {
+        command,
+        ...(hasDotenv && { env_file: ".env" }),
+        // Only `web` is expected to listen, so only its port has to be free.
+        ...(name === "web" ? { port } : { env: { PORT: `${port}` } }),
+        ...(name === "release" && { task: true, autostart: false }),
+      },
+    ];
+  });
+  return {
+    data: { services: Object.fromEntries(services) },
+    lineOf: async (path) => entries.get(String(path[1]))?.line ?? null,
+    faults,
+    warnings,
+  };
+}
+
+function readSurroundings(file: string, environment: Environment): { hasDotenv: boolean; firstPort: number } {
+  const dotenv = join(dirname(file), ".env");
+  // Python projects often keep their virtual environment in a folder of that name.
+  const text = statSync(dotenv, { throwIfNoEntry: false })?.isFile() ? readTextFile(dotenv) : null;
+  const values = parseDotenv(text ?? "", dotenv, (name) => environment[name]).values;
+  return { hasDotenv: text !== null, firstPort: parsePort(values.get("PORT") ?? environment.PORT ?? "") ?? FIRST_PORT };
+}

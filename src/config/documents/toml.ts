@@ -1,0 +1,53 @@
+import { parse, TomlError } from "smol-toml";
+import { ConfigError, type KeyPath } from "../errors.ts";
+import { type Document, isTable, isVerbatim, type Table } from "./document.ts";
+import type { TomlSource } from "./toml-source.ts";
+
+export async function readToml(text: string, file: string): Promise<Document> {
+  const table = parseTable(text, file);
+  let source: Promise<TomlSource> | undefined;
+  const loadSource = (): Promise<TomlSource> =>
+    (source ??= import("./toml-source.ts").then(({ indexToml }) => indexToml(text)));
+
+  const respell: { path: KeyPath; set(spelling: string): void }[] = [];
+  const toPlain = (value: unknown, path: KeyPath, set: (spelling: string) => void): unknown => {
+    if (typeof value === "string") return value;
+    if (Array.isArray(value) || (isTable(value) && !(value instanceof Date))) {
+      const copy = (Array.isArray(value) ? [] : {}) as Table;
+      for (const [key, item] of Object.entries(value)) {
+        copy[key] = toPlain(item, [...path, Array.isArray(value) ? Number(key) : key], (spelling) => {
+          copy[key] = spelling;
+        });
+      }
+      return copy;
+    }
+    if (value instanceof Date || (typeof value === "number" && isVerbatim(path))) respell.push({ path, set });
+    if (value instanceof Date) return value.toISOString();
+    // A bare `command = 5` is a mistake to report, while `["sleep", 5]` is clear enough.
+    if (isVerbatim(path) && path.at(-1) !== "command") return String(value);
+    return typeof value === "bigint" ? Number(value) : value;
+  };
+
+  const data = toPlain(table, [], () => {}) as Table;
+  for (const { path, set } of respell) {
+    const spelling = (await loadSource()).spellingOf(path);
+    if (spelling !== null) set(spelling);
+  }
+  return { data, lineOf: async (path) => (await loadSource()).lineOf(path) };
+}
+
+function parseTable(text: string, file: string): Table {
+  try {
+    // As bigints, integers keep all their digits and can be told from floats.
+    return parse(text, { integersAsBigInt: true, unsafeKeyBehaviour: "throw", maxDepth: 64 });
+  } catch (error) {
+    if (!(error instanceof TomlError)) throw error;
+    // The rest of the library's message quotes the lines around the fault.
+    const reason = (error.message.split("\n")[0] ?? "").replace(/^Invalid TOML document: /, "");
+    throw new ConfigError(
+      { file, line: error.line },
+      `is not valid TOML: ${reason} (column ${error.column})`,
+      'text needs quotes (key = "text"), each bracket its partner, and each key and [table] may stand only once',
+    );
+  }
+}

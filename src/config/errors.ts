@@ -1,0 +1,122 @@
+export interface ErrorOptions {
+  /** What to do about it. */
+  hint?: string | undefined;
+  /** Whether the same command may succeed later with nothing changed. */
+  recoverable?: boolean;
+  /** Further fields of the JSON error object. */
+  details?: Record<string, unknown>;
+}
+
+/** A failure that zush can explain. `kind` is stable for programs; the message is for people. */
+export class ZushError extends Error {
+  readonly kind: string;
+  readonly exitCode: number = 1;
+  readonly hint: string | null;
+  readonly recoverable: boolean;
+  readonly details: Record<string, unknown>;
+
+  constructor(kind: string, message: string, options: ErrorOptions = {}) {
+    super(message);
+    this.kind = kind;
+    this.hint = options.hint ?? null;
+    this.recoverable = options.recoverable ?? false;
+    this.details = options.details ?? {};
+  }
+}
+
+/** The command line is wrong, or names something that does not exist. */
+export class UsageError extends ZushError {
+  override readonly exitCode: number = 2;
+}
+
+export interface Place {
+  file: string;
+  line?: number | null;
+  key?: string | null;
+}
+
+/** A file is wrong. The message never quotes a value, because any value may be a secret. */
+export class ConfigError extends ZushError {
+  override readonly exitCode: number = 2;
+
+  constructor({ file, line = null, key = null }: Place, problem: string, remedy: string) {
+    const where = line === null ? file : `${file}:${line}`;
+    super("config", `${where}: ${key === null ? "" : `${key} `}${problem}`, {
+      hint: remedy,
+      details: { file, line, key },
+    });
+  }
+}
+
+export class InterruptedError extends ZushError {
+  override readonly exitCode: number = 130;
+
+  constructor(hint?: string) {
+    super("interrupted", "interrupted", { hint, recoverable: true });
+  }
+}
+
+export type KeyPath = readonly (string | number)[];
+
+/** A fault of one key, raised by code that does not know the file or line that the key came from. */
+export class KeyProblem extends Error {
+  readonly path: KeyPath;
+  readonly problem: string;
+  readonly remedy: string;
+
+  constructor(path: KeyPath, problem: string, remedy: string) {
+    super(`${formatKey(path)} ${problem}`);
+    this.path = path;
+    this.problem = problem;
+    this.remedy = remedy;
+  }
+}
+
+export function formatKey(path: KeyPath): string {
+  return path
+    .map((part, index) => {
+      if (typeof part === "number") return `[${part}]`;
+      // `env = { "TOKEN=abc" = "" }` puts a value where the key belongs.
+      const shown = part.replace(/=.*/s, "=…").slice(0, 80);
+      return `${index === 0 ? "" : "."}${/^[\w-]+$/.test(shown) ? shown : JSON.stringify(shown)}`;
+    })
+    .join("");
+}
+
+/** The `code` of a system error, such as "ENOENT". */
+export function errorCode(error: unknown): string | undefined {
+  const code = (error as { code?: unknown } | null | undefined)?.code;
+  return typeof code === "string" ? code : undefined;
+}
+
+export function errorMessage(error: unknown): string {
+  return error instanceof Error ? error.message : String(error);
+}
+
+export function isAbsent(error: unknown): boolean {
+  return errorCode(error) === "ENOENT" || errorCode(error) === "ENOTDIR";
+}
+
+/** Whether a write failed because the disk takes no more. */
+export function isDiskFull(error: unknown): boolean {
+  return ["ENOSPC", "EDQUOT", "EROFS"].includes(errorCode(error) ?? "");
+}
+
+/** Gives anything that was thrown the shape that callers report. */
+export function toZushError(error: unknown): ZushError {
+  if (error instanceof ZushError) return error;
+  const message = errorMessage(error);
+  let known: ZushError;
+  if (isDiskFull(error)) {
+    known = new ZushError("disk-full", `the disk is full or read-only (${message})`, {
+      hint: "free some space and try again; running services go on, and stopping them works",
+      recoverable: true,
+    });
+  } else if (error instanceof Error && "syscall" in error) {
+    known = new ZushError("system", message, { hint: "check that the path exists and that you may use it" });
+  } else {
+    known = new ZushError("internal", message, { hint: "this is a bug in zush; --debug shows where it arose" });
+  }
+  known.cause = error;
+  return known;
+}

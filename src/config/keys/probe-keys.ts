@@ -1,0 +1,99 @@
+import * as v from "valibot";
+import { parseAddress, parseHttpTarget } from "../addresses.ts";
+import { hasReference } from "../references.ts";
+import {
+  about,
+  complaint,
+  duration,
+  filledCommand,
+  filledText,
+  flag,
+  mapOf,
+  parsed,
+  path,
+  table,
+  text,
+  wholeNumber,
+} from "./values.ts";
+
+export const BAD_URL = ["must be an http or https URL", 'write it like "http://localhost:3000/health"'] as const;
+export const BAD_ADDRESS = [
+  "must be an address",
+  'write it like "127.0.0.1:5432", 5432 or "unix:run/db.sock"',
+] as const;
+const BAD_PATTERN = complaint("must be a regular expression", "use JavaScript's syntax, and escape ( [ * + ? with \\");
+const BAD_STATUS = complaint("must be an HTTP status or a list of them", "write it like 200 or [200, 401]");
+
+const url = v.pipe(
+  text(complaint(...BAD_URL)),
+  v.check((value) => hasReference(value) || parseHttpTarget(value) !== null, complaint(...BAD_URL)),
+);
+
+const address = parsed(
+  (value) => (hasReference(`${value}`) || parseAddress(value) !== null ? `${value}` : null),
+  complaint(...BAD_ADDRESS),
+);
+
+const status = v.union([wholeNumber(100, 599), v.pipe(v.array(wholeNumber(100, 599)), v.minLength(1))], BAD_STATUS);
+
+const headers = mapOf(
+  v.pipe(
+    v.string(),
+    v.regex(/^[\w!#$%&'*+.^`|~-]+$/, complaint("is not a header name", "leave out spaces and colons")),
+  ),
+  v.pipe(text(), v.regex(/^[^\r\n]*$/, complaint("must be one line", "remove the line break"))),
+  complaint("must be a table", 'write it like { Host = "shop.test" }'),
+);
+
+const probeKeys = {
+  http: about("A URL that must answer with 2xx or 3xx. Redirects are not followed.", v.optional(url)),
+  tcp: about("An address that must accept a connection: `HOST:PORT`, a port, or `unix:PATH`.", v.optional(address)),
+  exec: about("A command that must exit 0. It gets the service's folder and environment.", v.optional(filledCommand)),
+  status: about("With `http`: the status, or list of them, that passes.", v.optional(status)),
+  headers: about("With `http`: headers to send.", v.optional(headers)),
+  socket: about("With `http`: a unix socket to send the request to.", v.optional(path)),
+  verify: about("With `http`: check the certificate. By default only other hosts' are checked.", v.optional(flag)),
+  external: about("Another program, such as a proxy, is meant to answer at this address.", v.optional(flag, false)),
+  interval: about("The time between two health checks.", v.optional(duration(), "5s")),
+  timeout: about("How long one check may take.", v.optional(duration(), "2s")),
+  retries: about("How many failures in a row make the service unhealthy.", v.optional(wholeNumber(1, 1000), 3)),
+};
+
+const pattern = v.pipe(filledText(BAD_PATTERN), v.check(compiles, BAD_PATTERN));
+
+const readyTable = table({
+  ...probeKeys,
+  log: about("In `ready` only: a regular expression that a line of this run's output must match.", v.optional(pattern)),
+});
+
+export type ProbeDefinition = v.InferOutput<typeof readyTable>;
+
+export const healthSchema = probeOf(table(probeKeys), ["http", "tcp", "exec"]);
+export const readySchema = probeOf(readyTable, ["http", "tcp", "exec", "log"]);
+
+function probeOf(
+  keys: v.GenericSchema<unknown, ProbeDefinition>,
+  kinds: readonly (keyof ProbeDefinition)[],
+): v.GenericSchema<unknown, ProbeDefinition> {
+  return v.pipe(
+    keys,
+    v.check(
+      (probe) => kinds.filter((kind) => probe[kind] !== undefined).length === 1,
+      complaint(`must have exactly one of ${kinds.join(", ")}`, 'write it like { tcp = "127.0.0.1:5432" }'),
+    ),
+    v.check(
+      (probe) =>
+        probe.http !== undefined || (probe.status ?? probe.headers ?? probe.socket ?? probe.verify) === undefined,
+      complaint("has status, headers, socket or verify without http", "remove them, or probe with http"),
+    ),
+  );
+}
+
+function compiles(source: string): boolean {
+  try {
+    new RegExp(source);
+    return true;
+  } catch {
+    return false;
+  }
+}

@@ -1,0 +1,136 @@
+import * as v from "valibot";
+import { parsePort } from "../addresses.ts";
+import { KeyProblem } from "../errors.ts";
+import { healthSchema, readySchema } from "./probe-keys.ts";
+import {
+  about,
+  command,
+  complaint,
+  duration,
+  filledCommand,
+  flag,
+  isEmptyCommand,
+  mapOf,
+  oneOf,
+  parsed,
+  path,
+  signal,
+  size,
+  table,
+  text,
+  validate,
+  wholeNumber,
+} from "./values.ts";
+
+/** A name becomes a folder's name and a word on the command line, so it is kept plain. */
+export const SERVICE_NAME = /^[A-Za-z0-9_][A-Za-z0-9_.-]{0,63}$/;
+
+export const BAD_PORT = ["must be a port from 1 to 65535", 'write it like 3000 or "${env.PORT:-3000}"'] as const;
+
+const variables = mapOf(
+  v.pipe(v.string(), v.regex(/^[^=\0]+$/, complaint("is not a variable's name", 'write NAME = "value"'))),
+  // Readers turn numbers and booleans into the text that was written; the union tells editors that they are allowed.
+  v.pipe(
+    v.union([text(), v.number(), v.boolean()], complaint("must be text", 'quote a name with dots: "a.b" = "value"')),
+    v.transform(String),
+  ),
+  complaint("must be a table of variables", 'write it like { NAME = "value" }'),
+);
+
+const port = parsed(
+  (value) => (/^\$\{env\.[^}]+\}$/.test(`${value}`) ? `${value}` : parsePort(value)),
+  complaint(...BAD_PORT),
+);
+
+const backoff = table({
+  initial: about("The delay before the second restart in a row; it then doubles.", v.optional(duration(0), "200ms")),
+  max: about("The longest delay.", v.optional(duration(0), "30s")),
+  reset_after: about("A run that stays ready this long ends the streak.", v.optional(duration(0), "30s")),
+  limit: about("Give up after this many restarts in a row.", v.optional(wholeNumber(0, 1_000_000))),
+});
+
+const control = table({
+  start: about("Starts the service and exits 0. Replaces `command`.", v.optional(filledCommand)),
+  stop: about("Stops the service. Tried before any signal.", v.optional(filledCommand)),
+  restart: about("Restarts the service in place, for `--restart`.", v.optional(filledCommand)),
+  status: about("Exits 0 while the service is up.", v.optional(filledCommand)),
+});
+
+const log = table({
+  max_size: about("No log file grows beyond this.", v.optional(size, "10MB")),
+  keep: about("How many rotated files are kept beside the current one.", v.optional(wholeNumber(0, 10_000), 5)),
+});
+
+/** Every key of a service. Its type, its validation, the JSON Schema and the reference all follow from this. */
+export const serviceSchema = table({
+  command: about("What to run. A list is run as it is, a string by `/bin/sh -c`.", v.optional(command)),
+  description: about("A note for people.", v.optional(text())),
+  cwd: about("The folder to run in.", v.optional(path, ".")),
+  env: about("Variables to set. They beat `env_file`.", v.optional(variables, {})),
+  env_file: about(
+    "One or several `.env` files, read at every start. They beat the caller's environment.",
+    v.optional(v.union([path, v.array(path)], complaint("must be a path or a list of paths", 'write it like ".env"'))),
+  ),
+  inherit_env: about(
+    "Which of the caller's variables to pass on: all, none, or a list of names.",
+    v.optional(
+      v.union([v.boolean(), v.array(text())], complaint("must be true, false or a list", 'write it like ["PATH"]')),
+      true,
+    ),
+  ),
+  port: about("The port it listens on. Sets `PORT`; start fails if it is taken.", v.optional(port)),
+  autostart: about("Whether `--all --start` includes it.", v.optional(flag, true)),
+  task: about("It runs to its end, and is ready once it has exited 0.", v.optional(flag, false)),
+  auto_restart: about(
+    'Bring it back after an exit, failed health or a reboot. `"on-failure"` accepts an exit with code 0.',
+    v.optional(
+      v.union(
+        [v.boolean(), v.literal("on-failure")],
+        complaint('must be true, false or "on-failure"', "write true and false without quotes"),
+      ),
+      false,
+    ),
+  ),
+  backoff: about("Delays between automatic restarts. The first is immediate.", v.optional(backoff, {})),
+  health: about("A probe that tells whether it works.", v.optional(healthSchema)),
+  ready: about("A probe that tells when it has started. The default is `health`.", v.optional(readySchema)),
+  settle: about("With no probe, it is ready when still alive after this long.", v.optional(duration(0), "500ms")),
+  start_timeout: about("How long it may take to become ready: 30s, and no limit for a task.", v.optional(duration())),
+  stop_signal: about("The signal that asks it to end.", v.optional(signal, "SIGTERM")),
+  stop_timeout: about("How long it may take to end before SIGKILL.", v.optional(duration(0), "10s")),
+  stop_scope: about(
+    'Who gets `stop_signal` first: every process (`"tree"`) or only the main one (`"main"`).',
+    v.optional(oneOf(["tree", "main"]), "tree"),
+  ),
+  reload_signal: about("The signal that `--reload` sends.", v.optional(signal, "SIGHUP")),
+  control: about("Commands that start, stop, restart and check it.", v.optional(control, {})),
+  terminate_fallback: about("Use signals when `control.stop` or `control.restart` fails.", v.optional(flag, true)),
+  pid_file: about("Where a program that puts itself in the background writes its pid.", v.optional(path)),
+  keep_stdin_open: about("Give it an input that never ends, for tools that quit at its end.", v.optional(flag, false)),
+  log: about("Rotation of its output.", v.optional(log, {})),
+});
+
+/** A service's keys with their defaults filled in. Durations are milliseconds and sizes are bytes. */
+export type ServiceDefinition = v.InferOutput<typeof serviceSchema>;
+
+export function parseService(keys: unknown): ServiceDefinition {
+  const definition = validate(serviceSchema, keys);
+  if (isEmptyCommand(definition.command) && definition.control.start === undefined) {
+    const problem = definition.command === undefined ? "is missing" : "is empty";
+    throw new KeyProblem(["command"], problem, 'add command = "…", or a control with a start command');
+  }
+  if (definition.task) {
+    const misfit = (["health", "ready", "pid_file"] as const).find((key) => definition[key] !== undefined);
+    if (misfit)
+      throw new KeyProblem([misfit], "does not apply to a task", "remove it; a task is ready when it exits 0");
+    if (definition.control.start !== undefined) {
+      throw new KeyProblem(["control", "start"], "does not apply to a task", "give the task a command");
+    }
+  }
+  return definition;
+}
+
+/** How long a start may take; null for no limit. */
+export function startTimeoutOf(definition: ServiceDefinition): number | null {
+  return definition.start_timeout ?? (definition.task ? null : 30_000);
+}

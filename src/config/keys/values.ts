@@ -1,0 +1,140 @@
+import * as v from "valibot";
+import { type KeyPath, KeyProblem } from "../errors.ts";
+import { parseSignal } from "../signals.ts";
+import { didYouMean } from "../suggest.ts";
+import { parseDuration, parseSize } from "../units.ts";
+
+/** A schema's message is one string, so a problem travels with its remedy. Neither may quote the value. */
+export function complaint(problem: string, remedy: string): string {
+  return `${problem}\n${remedy}`;
+}
+
+/** Checks a value against a schema, and throws the most telling fault as a `KeyProblem`. */
+export function validate<Schema extends v.GenericSchema>(schema: Schema, input: unknown): v.InferOutput<Schema> {
+  // The fallback message keeps valibot's own, which quote the value, from ever being shown.
+  const result = v.safeParse(schema, input, { message: complaint("is not valid", "see docs/configuration.md") });
+  if (result.success) return result.output;
+  const issue = result.issues.find(({ expected }) => expected === "never") ?? result.issues[0];
+  const path: KeyPath = (issue.path ?? []).map(({ key }) => (typeof key === "number" ? key : String(key)));
+  const last = issue.path?.at(-1);
+  // valibot takes a list for a table whose keys are 0, 1 and so on.
+  const isListForTable = last?.type === "object" && Array.isArray(last.input);
+  const [problem = "", remedy = ""] = (isListForTable ? NOT_A_TABLE : issue.message).split("\n");
+  throw new KeyProblem(isListForTable ? path.slice(0, -1) : path, problem, remedy);
+}
+
+const NOT_A_TABLE = complaint("must be a table", "write it as { key = value, … }");
+
+/** A table with these keys and no others. */
+export function table<const Entries extends v.ObjectEntries>(
+  entries: Entries,
+): v.StrictObjectSchema<Entries, v.ErrorMessage<v.StrictObjectIssue>> {
+  const known = Object.keys(entries);
+  return v.strictObject(entries, (issue) => {
+    const list = `the keys here are ${known.join(", ")}`;
+    if (issue.expected !== "never") return complaint("must be a table", list);
+    return complaint("is not a known key", didYouMean(String(issue.input), known) ?? list);
+  });
+}
+
+/** A table whose keys the user chooses. */
+export function mapOf<Value>(
+  key: v.GenericSchema<string>,
+  value: v.GenericSchema<unknown, Value>,
+  message: string,
+): v.GenericSchema<unknown, Record<string, Value>> {
+  const entries = v.record(key, value, message);
+  return v.lazy((input) => (Array.isArray(input) ? v.never(message) : entries));
+}
+
+/** Gives a key the sentence that editors and the reference show for it. */
+export function about<Schema extends v.GenericSchema>(description: string, schema: Schema): Schema {
+  return v.pipe(schema, v.description(description)) as v.GenericSchema as Schema;
+}
+
+/** Text or a number, read by a function that returns null for what it cannot read. */
+export function parsed<Output>(
+  parse: (value: string | number) => Output | null,
+  message: string,
+): v.GenericSchema<string | number, Output> {
+  return v.pipe(
+    v.union([v.string(), v.number()], message),
+    v.rawTransform(({ dataset, addIssue, NEVER }) => {
+      const output = parse(dataset.value);
+      if (output !== null) return output;
+      addIssue({ message });
+      return NEVER;
+    }),
+  );
+}
+
+export function text(message: string = complaint("must be text", "put it in quotes")): v.GenericSchema<string> {
+  return v.pipe(v.string(message), v.check(hasNoNul, complaint("holds a NUL character", "remove it")));
+}
+
+export function filledText(message: string): v.GenericSchema<string> {
+  return v.pipe(text(message), v.minLength(1, message));
+}
+
+export function wholeNumber(min: number, max: number): v.GenericSchema<number> {
+  const message = complaint(`must be a whole number from ${min} to ${max}`, "write it without quotes");
+  return v.pipe(v.number(message), v.integer(message), v.minValue(min, message), v.maxValue(max, message));
+}
+
+export function oneOf<const Options extends readonly string[]>(options: Options): v.GenericSchema<Options[number]> {
+  return v.picklist(options, (issue) => {
+    const list = options.map((option) => `"${option}"`).join(", ");
+    return complaint(`must be one of ${list}`, didYouMean(String(issue.input), options) ?? "choose one of these");
+  });
+}
+
+/** Node's timers fire at once when they are set for more than 24.8 days. */
+const MAX_DURATION = 24 * 86_400_000;
+
+export function duration(least: 0 | 1 = 1): v.GenericSchema<string | number, number> {
+  return parsed(
+    (value) => within(parseDuration(value), least, MAX_DURATION),
+    complaint(
+      `must be a duration from ${least}ms to 24d`,
+      'write it like "250ms", "2s", "5m" or "1h30m", or as a number of seconds',
+    ),
+  );
+}
+
+export const size = parsed(
+  (value) => within(parseSize(value), 1024, 1024 ** 4),
+  complaint("must be a size from 1KB to 1TB", 'write it like "10MB", "512M" or "1.5 GiB"'),
+);
+
+export const signal = parsed(
+  parseSignal,
+  complaint("must be a signal", 'write it like "SIGTERM", "SIGINT" or "SIGHUP"'),
+);
+
+export const flag = v.boolean(complaint("must be true or false", "write it without quotes"));
+
+export const path = filledText(complaint("must be a path", "put it in quotes; a relative one starts at this file"));
+
+export const command = v.union(
+  [text(), v.array(text())],
+  complaint("must be a string or a list of strings", 'write "npm run serve", or ["redis-server", "--port", "6379"]'),
+);
+
+export type Command = v.InferOutput<typeof command>;
+
+export function isEmptyCommand(value: Command | undefined): boolean {
+  return (typeof value === "string" ? value : (value?.[0] ?? "")).trim() === "";
+}
+
+export const filledCommand = v.pipe(
+  command,
+  v.check((value) => !isEmptyCommand(value), complaint("is empty", "give a command, or remove the key")),
+);
+
+function within(value: number | null, min: number, max: number): number | null {
+  return value !== null && value >= min && value <= max ? value : null;
+}
+
+function hasNoNul(value: string): boolean {
+  return !value.includes("\0");
+}

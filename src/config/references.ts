@@ -1,0 +1,55 @@
+import { type KeyPath, KeyProblem } from "./errors.ts";
+
+export type Reference =
+  | { kind: "env"; name: string; fallback: string | null }
+  | { kind: "port" }
+  | { kind: "instance" }
+  | { kind: "peer-port"; service: string };
+
+/** No shell accepts a dot in a parameter's name, so whatever begins like this was meant for zush. */
+const CANDIDATE = /(\$?)\$\{((?:env|self|services)\.[^}]*)\}/g;
+
+/** Replaces each `${…}` that zush owns, once: a value that holds another is not expanded again. */
+export function replaceReferences(
+  text: string,
+  path: KeyPath,
+  replace: (reference: Reference, source: string) => string,
+): string {
+  return text.replace(CANDIDATE, (source: string, doubled: string, body: string) =>
+    doubled ? source.slice(1) : replace(parseReference(body, path), source),
+  );
+}
+
+/** Every reference in a table of keys, with the key that holds it. */
+export function findReferences(value: unknown, path: KeyPath = []): { reference: Reference; path: KeyPath }[] {
+  if (Array.isArray(value)) return value.flatMap((item, index) => findReferences(item, [...path, index]));
+  if (typeof value === "object" && value !== null) {
+    return Object.entries(value).flatMap(([key, item]) => findReferences(item, [...path, key]));
+  }
+  const found: { reference: Reference; path: KeyPath }[] = [];
+  if (typeof value === "string") {
+    replaceReferences(value, path, (reference, source) => {
+      found.push({ reference, path });
+      return source;
+    });
+  }
+  return found;
+}
+
+export function hasReference(text: string): boolean {
+  return text.search(CANDIDATE) >= 0;
+}
+
+function parseReference(body: string, path: KeyPath): Reference {
+  if (body === "self.port") return { kind: "port" };
+  if (body === "self.instance") return { kind: "instance" };
+  const [, service] = /^services\.(.+)\.port$/.exec(body) ?? [];
+  if (service !== undefined) return { kind: "peer-port", service };
+  const [, name, fallback] = /^env\.([\w.-]+)(?::-(.*))?$/s.exec(body) ?? [];
+  if (name !== undefined && !fallback?.includes("${")) return { kind: "env", name, fallback: fallback ?? null };
+  throw new KeyProblem(
+    path,
+    "holds a ${…} that zush does not know",
+    "use ${env.NAME}, ${env.NAME:-default}, ${self.port}, ${self.instance} or ${services.NAME.port}; they do not nest",
+  );
+}

@@ -1,0 +1,70 @@
+import { isUtf8 } from "node:buffer";
+import { closeSync, constants, fstatSync, openSync, readFileSync } from "node:fs";
+import { ConfigError, errorCode, isAbsent } from "./errors.ts";
+
+const MAX_FILE_BYTES = 4 * 1024 * 1024;
+
+/** Reads a file that a person wrote, however their editor saved it. Lines end in "\n". Null if it does not exist. */
+export function readTextFile(file: string): string | null {
+  const bytes = readBytes(file);
+  if (bytes === null) return null;
+  const text = decode(bytes)
+    .replace(/^\uFEFF+/, "")
+    .replace(/\r+\n|\r/g, "\n");
+  const nul = text.indexOf("\0");
+  if (nul >= 0) {
+    throw new ConfigError({ file, line: lineAt(text, nul) }, "holds a NUL byte", "save it as text, in UTF-8");
+  }
+  return text;
+}
+
+export function lineAt(text: string, offset: number): number {
+  return text.slice(0, offset).split("\n").length;
+}
+
+function readBytes(file: string): Buffer | null {
+  let descriptor: number;
+  try {
+    // Without O_NONBLOCK, opening a named pipe would wait for a writer.
+    descriptor = openSync(file, constants.O_RDONLY | constants.O_NONBLOCK);
+  } catch (error) {
+    if (isAbsent(error)) return null;
+    throw new ConfigError({ file }, `cannot be read (${errorCode(error)})`, "check its permissions");
+  }
+  try {
+    const stats = fstatSync(descriptor);
+    if (!stats.isFile()) throw new ConfigError({ file }, "is not a regular file", "name a text file");
+    if (stats.size > MAX_FILE_BYTES) {
+      throw new ConfigError(
+        { file },
+        "is larger than the limit of 4 MB",
+        "check that it is the right file, or split it",
+      );
+    }
+    return readFileSync(descriptor);
+  } finally {
+    closeSync(descriptor);
+  }
+}
+
+function decode(bytes: Buffer): string {
+  const [first, second] = bytes;
+  if (bytes.length % 2 === 0) {
+    // Without a byte-order mark, UTF-16 shows in the zero half of its first character, which is ASCII in these formats.
+    if ((first === 0xff && second === 0xfe) || (first !== 0 && second === 0)) return bytes.toString("utf16le");
+    if ((first === 0xfe && second === 0xff) || (first === 0 && second !== 0)) {
+      return bytes.swap16().toString("utf16le");
+    }
+  }
+  if (isUtf8(bytes)) return bytes.toString("utf8");
+  // Line by line, so that one Latin-1 line does not garble the UTF-8 ones around it.
+  return bytes
+    .toString("latin1")
+    .split("\n")
+    .map((line) => {
+      const raw = Buffer.from(line, "latin1");
+      // Some Node versions read windows-1252 as plain Latin-1 unless they are streaming.
+      return isUtf8(raw) ? raw.toString("utf8") : new TextDecoder("windows-1252").decode(raw, { stream: true });
+    })
+    .join("\n");
+}

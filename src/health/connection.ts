@@ -1,0 +1,34 @@
+import { lookup as systemLookup } from "node:dns";
+import type { LookupFunction } from "node:net";
+import { type Address, formatAddress } from "../config/addresses.ts";
+import { errorCode } from "../config/errors.ts";
+import { formatDuration } from "../config/units.ts";
+import type { ProbeResult } from "./probe.ts";
+
+const LOOPBACK = [
+  { address: "127.0.0.1", family: 4 },
+  { address: "::1", family: 6 },
+];
+
+/** The hosts file may give `localhost` one address family while the service listens on the other, so both are tried. */
+const lookup: LookupFunction = (host, options, callback) => {
+  if (/(^|\.)localhost$/i.test(host)) process.nextTick(callback, null, LOOPBACK);
+  else systemLookup(host, options, callback);
+};
+
+export const CONNECT_OPTIONS = { lookup, autoSelectFamily: true };
+
+const REASONS: Record<string, string> = {
+  ECONNREFUSED: "connection refused",
+  ECONNRESET: "connection reset",
+  ENOENT: "no such socket",
+  ENOTFOUND: "unknown host",
+  EPROTO: "not a TLS server",
+};
+
+/** Describes a failure by its code alone: messages may be empty, or hold a URL's password. */
+export function connectionFailure(error: unknown, address: Address, timeout: number): ProbeResult {
+  const code = errorCode(error) ?? "unknown error";
+  const reason = code === "ETIMEDOUT" ? `timed out after ${formatDuration(timeout)}` : REASONS[code];
+  return { ok: false, message: `${formatAddress(address)}: ${reason ? `${reason} (${code})` : code}` };
+}

@@ -1,0 +1,38 @@
+import { Agent as HttpAgent } from "node:http";
+import { Agent as HttpsAgent } from "node:https";
+import got, { type Response } from "got";
+import { addressOf } from "../config/addresses.ts";
+import { CONNECT_OPTIONS, connectionFailure } from "./connection.ts";
+import type { HttpProbe, ProbeResult } from "./probe.ts";
+
+/** Asks once, on a new connection, and reads no further than the status. */
+export function probeHttp(probe: HttpProbe, timeout: number, signal?: AbortSignal): Promise<ProbeResult> {
+  // Agents of our own use no proxy and keep no connection, which could outlive the listener.
+  const connection = {
+    ...CONNECT_OPTIONS,
+    keepAlive: false,
+    ...(probe.socket !== null && { socketPath: probe.socket }),
+  };
+  return new Promise((resolve) => {
+    const request = got.stream(probe.url, {
+      agent: { http: new HttpAgent(connection), https: new HttpsAgent(connection) },
+      headers: { "user-agent": "zush", ...probe.headers },
+      https: { rejectUnauthorized: probe.verify },
+      timeout: { request: timeout },
+      retry: { limit: 0 },
+      followRedirect: false,
+      decompress: false,
+      throwHttpErrors: false,
+      signal,
+    });
+    request.on("error", (error) => resolve(connectionFailure(error, addressOf(probe), timeout)));
+    request.on("response", ({ statusCode }: Response) => {
+      const ok = probe.statuses?.includes(statusCode) ?? (statusCode >= 200 && statusCode < 400);
+      resolve({
+        ok,
+        message: ok ? `${statusCode}` : `HTTP ${statusCode}, expected ${probe.statuses?.join(" or ") ?? "2xx or 3xx"}`,
+      });
+      request.destroy();
+    });
+  });
+}

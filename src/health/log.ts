@@ -1,0 +1,25 @@
+import { stripVTControlCharacters } from "node:util";
+import { createContext, Script } from "node:vm";
+import { errorCode } from "../config/errors.ts";
+import type { ProbeResult } from "./probe.ts";
+
+/** A regular expression can backtrack for hours and would hold up every service. Only a script can be timed out. */
+const search = new Script("lines.some((line) => pattern.test(line))");
+const scope = createContext({});
+const LONGEST_SEARCH = 1000;
+
+export function probeLog(source: string, batches: Iterable<string[]>, timeout: number): ProbeResult {
+  const pattern = new RegExp(source);
+  const deadline = performance.now() + timeout;
+  for (const batch of batches) {
+    Object.assign(scope, { pattern, lines: batch.map((line) => stripVTControlCharacters(line).replace(/\r$/, "")) });
+    try {
+      if (search.runInContext(scope, { timeout: LONGEST_SEARCH })) return { ok: true, message: "matched its output" };
+    } catch (error) {
+      if (errorCode(error) !== "ERR_SCRIPT_EXECUTION_TIMEOUT") throw error;
+      return { ok: false, message: "the pattern of ready.log takes too long to match" };
+    }
+    if (performance.now() > deadline) break;
+  }
+  return { ok: false, message: "no line of its output matches ready.log" };
+}

@@ -1,0 +1,43 @@
+import { isDeepStrictEqual } from "node:util";
+import { type ConfigFile, readConfigFile } from "../config/config-file.ts";
+import { formatOf } from "../config/documents/document.ts";
+import { ConfigError } from "../config/errors.ts";
+import type { Environment } from "../config/storage.ts";
+import type { Launch } from "../supervisor/launch/launch.ts";
+
+export type FileReading = ConfigFile | ConfigError | null;
+
+/** The files that one command reads, each parsed once. A broken one is a value here, since it must not stop a stop. */
+export class ConfigFiles {
+  readonly #environment: Environment;
+  readonly #readings = new Map<string, Promise<FileReading>>();
+
+  constructor(environment: Environment) {
+    this.#environment = environment;
+  }
+
+  read(file: string, profile: string | null): Promise<FileReading> {
+    const key = JSON.stringify([file, profile]);
+    const reading =
+      this.#readings.get(key) ??
+      readConfigFile(file, profile, this.#environment).catch((error: unknown) => {
+        if (error instanceof ConfigError) return error;
+        throw error;
+      });
+    this.#readings.set(key, reading);
+    return reading;
+  }
+
+  /** Whether a service's keys differ from those it was launched with. A file that does not parse cannot tell. */
+  async haveChanged(name: string, { file, profile, keys }: Launch): Promise<boolean> {
+    const reading = file === null ? null : await this.read(file, profile);
+    if (file === null || reading instanceof ConfigError) return false;
+    const current = reading?.services.get(name) as Launch["keys"] | undefined;
+    // A Procfile's other keys follow from the caller's PORT, not from the file.
+    return formatOf(file) === "procfile" ? current?.command !== keys.command : !isDeepStrictEqual(current, keys);
+  }
+}
+
+export function isParsed(reading: FileReading): reading is ConfigFile {
+  return reading !== null && !(reading instanceof ConfigError);
+}

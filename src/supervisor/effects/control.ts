@@ -1,0 +1,63 @@
+import { closeSync, constants, openSync } from "node:fs";
+import { join } from "node:path";
+import { startTimeoutOf } from "../../config/keys/service-keys.ts";
+import { runCommand, type Subject, subjectOf } from "../checks/commands.ts";
+import type { Context } from "../context.ts";
+import { readNotes } from "../keeper/notes.ts";
+import type { Launch } from "../launch/launch.ts";
+import { failureOfRun } from "../lifecycle/failures.ts";
+import type { Run } from "../lifecycle/record.ts";
+import type { Outcome } from "../lifecycle/vocabulary.ts";
+import { CURRENT_LOG, endOfLog } from "../logs/segments.ts";
+import { isAlive, processTable } from "../processes/table.ts";
+import type { ServiceFolder } from "../store/folder.ts";
+
+export async function restartInPlace(
+  context: Context,
+  folder: ServiceFolder,
+  run: Run,
+  launch: Launch,
+): Promise<Outcome> {
+  const subject = subjectOf(context, folder, launch, run);
+  const { definition } = subject.setting;
+  const log = endOfLog(folder.path);
+  const problem = await runControl(subject, "restart", definition.stop_timeout + (startTimeoutOf(definition) ?? 0));
+  if (problem === null) return { kind: "restarted-in-place", launch, log };
+  if (definition.terminate_fallback)
+    context.report("warning", folder.name, `${problem}; stopping and starting it instead`);
+  const hint = "terminate_fallback is off, so no signal was sent";
+  const failure = failureOfRun({ ...run, log }, "control-failed", `was not restarted: ${problem}`, hint);
+  return { kind: "restart-in-place-failed", launch, failure };
+}
+
+/** Runs `control.stop` or `control.restart` with its output in the service's log. Null if it exited 0, else what went wrong. */
+export async function runControl(subject: Subject, verb: "stop" | "restart", timeout: number): Promise<string | null> {
+  const output = openLog(subject);
+  try {
+    const command = subject.setting.definition.control[verb] ?? "";
+    const { code, summary } = await runCommand(subject, command, ["control", verb], { timeout, output });
+    return code === 0 ? null : `control.${verb} ${summary}`;
+  } finally {
+    closeSync(output);
+  }
+}
+
+/** The pump's own pipe where the system shows it, so that what the control starts is logged and rotated like the rest. */
+function openLog({ folder, run }: Subject): number {
+  const { pump } = readNotes(folder.path, run.id);
+  const attempts = [
+    // Read-write, since opening a pipe only for writing would wait for a reader.
+    ...(processTable().kind === "proc" && isAlive(pump)
+      ? [() => openSync(`/proc/${pump?.pid}/fd/0`, constants.O_RDWR)]
+      : []),
+    () => openSync(join(folder.path, CURRENT_LOG), "a", 0o600),
+  ];
+  for (const attempt of attempts) {
+    try {
+      return attempt();
+    } catch {
+      // The pump has just ended, or the disk is full.
+    }
+  }
+  return openSync("/dev/null", "w");
+}

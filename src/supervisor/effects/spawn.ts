@@ -1,0 +1,103 @@
+import { setImmediate as nextTurn } from "node:timers/promises";
+import { ConfigError, errorCode, KeyProblem, ZushError } from "../../config/errors.ts";
+import { askStatus } from "../checks/commands.ts";
+import { requireFreeAddresses } from "../checks/ports.ts";
+import type { Context } from "../context.ts";
+import { type HeldKeeper, spawnKeeper } from "../keeper/spawn.ts";
+import { type Invocation, invocationOf } from "../launch/invocation.ts";
+import { definitionOf, type Launch } from "../launch/launch.ts";
+import { preflight } from "../launch/preflight.ts";
+import { resolveSetting, type Setting } from "../launch/setting.ts";
+import { now } from "../lifecycle/clock.ts";
+import { failureToLaunch } from "../lifecycle/failures.ts";
+import type { Outcome, SpawnAction } from "../lifecycle/vocabulary.ts";
+import { endOfLog } from "../logs/segments.ts";
+import { newRunId } from "../processes/marker.ts";
+import type { ServiceFolder } from "../store/folder.ts";
+
+let lastTurn: Promise<void> = Promise.resolve();
+
+/** Makes a run, up to the point where its keeper waits to be released. */
+export async function spawnRun(
+  context: Context,
+  folder: ServiceFolder,
+  action: SpawnAction,
+): Promise<{ outcome: Outcome; keeper: HeldKeeper | null }> {
+  const { launch } = action;
+  const id = newRunId();
+  try {
+    const { setting, invocation } = prepare(folder.name, launch);
+    const { control, keep_stdin_open: keepStdinOpen, log, pid_file } = setting.definition;
+    for (const warning of setting.warnings) context.report("warning", folder.name, warning);
+
+    // What a control finds running already is adopted, not started a second time.
+    const subject = { folder, setting, run: { id, main: null }, signal: context.signal };
+    const isRunning = control.start !== undefined && (await askStatus(subject))?.state === "up";
+    if (!isRunning) await requireFreeAddresses(setting);
+    const plan = {
+      ...invocation,
+      ...(isRunning && { argv: ["/bin/sh", "-c", ":"] }),
+      umask: launch.umask,
+      keepStdinOpen,
+    };
+
+    // Spawning blocks, so many starts take turns with the timers and probes of others.
+    lastTurn = lastTurn.then(() => nextTurn());
+    await lastTurn;
+    context.signal.throwIfAborted();
+    const pidFile = pid_file === undefined ? null : setting.locate(pid_file, ["pid_file"]);
+    const logStart = endOfLog(folder.path);
+    const keeper = await spawnKeeper(folder.path, id, plan, log);
+    const run = {
+      id,
+      keeper: keeper.id,
+      main: null,
+      pidFile,
+      startedAt: now(),
+      readyAt: null,
+      health: null,
+      log: logStart,
+    };
+    return { outcome: { kind: "spawned", action, run }, keeper };
+  } catch (error) {
+    context.signal.throwIfAborted();
+    return { outcome: { kind: "spawn-failed", action, failure: failureToLaunch(asObstacle(error)) }, keeper: null };
+  }
+}
+
+/** What would keep this launch from starting, short of a taken port. Asked before a working run is given up for it. */
+export function obstacleTo(name: string, launch: Launch): ZushError | null {
+  try {
+    prepare(name, launch);
+    return null;
+  } catch (error) {
+    return asObstacle(error);
+  }
+}
+
+function prepare(name: string, launch: Launch): { setting: Setting; invocation: Invocation } {
+  const definition = definitionOf(launch);
+  const setting = resolveSetting(name, launch, definition, "strict");
+  const invocation =
+    definition.control.start === undefined
+      ? invocationOf(setting, definition.command ?? "", ["command"])
+      : invocationOf(setting, definition.control.start, ["control", "start"]);
+  try {
+    preflight(invocation);
+  } catch (error) {
+    if (error instanceof ZushError) error.message = setting.mask(error.message);
+    throw error;
+  }
+  return { setting, invocation };
+}
+
+/** Throws again whatever is a fault of zush or its disk, and not of this service. */
+function asObstacle(error: unknown): ZushError {
+  if (error instanceof KeyProblem) return new ZushError("config", error.message, { hint: error.remedy });
+  if (error instanceof ConfigError || error instanceof ZushError) return error;
+  if (!["EAGAIN", "ENOMEM", "EMFILE", "ENFILE"].includes(errorCode(error) ?? "")) throw error;
+  return new ZushError("no-resources", `the system has no room for another process (${errorCode(error)})`, {
+    hint: "check the limits on processes, memory and open files",
+    recoverable: true,
+  });
+}

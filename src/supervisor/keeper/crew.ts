@@ -1,0 +1,37 @@
+import { findFamily } from "../processes/family.ts";
+import { type Role, roleOf } from "../processes/marker.ts";
+import type { Snapshot } from "../processes/snapshot.ts";
+import { isSame, type ProcessId, type ProcessInfo } from "../processes/table.ts";
+import type { Notes } from "./notes.ts";
+
+interface KeptRun {
+  id: string;
+  keeper: ProcessId;
+  main: ProcessId | null;
+}
+
+/** A run's live processes, split into the service's own, the keeper's, and probes in flight. */
+export function processesOfRun(
+  snapshot: Snapshot,
+  run: KeptRun,
+  notes: Notes,
+  seenEarlier: readonly ProcessId[] = [],
+): Record<Role, ProcessInfo[]> {
+  const crew = [run.keeper, notes.waiter, notes.pump];
+  const mains = [run.main, notes.main];
+  const family = findFamily(snapshot, {
+    marker: run.id,
+    leader: run.keeper,
+    known: [...crew, ...mains, ...seenEarlier],
+  });
+  const crewParents = [run.keeper, notes.pump].map((id) => snapshot.find(id)?.pid);
+
+  const roles: Record<Role, ProcessInfo[]> = { service: [], keeper: [], probe: [] };
+  for (const process of family) {
+    // Until its exec, the main process still carries the keeper's marker.
+    if (mains.some((id) => isSame(id, process))) roles.service.push(process);
+    else if (crew.some((id) => isSame(id, process)) || crewParents.includes(process.parent)) roles.keeper.push(process);
+    else roles[roleOf(snapshot.markerOf(process) ?? "")].push(process);
+  }
+  return roles;
+}

@@ -1,0 +1,121 @@
+#!/bin/sh
+# The keeper of one run. It outlives zush: it starts the service, carries its output into rotated files, and notes
+# its exit status.
+#
+#   keeper ─┬─ waiter ── service
+#           └─ pump ──── dd
+#
+# Usage:        keeper.sh FOLDER RUN TAG TABLE MAX_BYTES KEEP
+# Input:        the launch plan, which is shell text written by plan.ts, then the line "# go RUN"
+# Descriptor 3: the run's notes, open for appending (state/README.md has their format)
+#
+# Every variable begins with zush_, so that none can clash with the service's environment.
+
+zush_folder=$1 zush_run=$2 zush_tag=$3 zush_table=$4 zush_max=$5 zush_keep=$6
+
+# What a service may send to its own process group with `kill 0`.
+zush_signals='HUP INT QUIT ABRT USR1 USR2 ALRM TERM'
+
+# Notes the pid and start time of the calling shell or subshell, under the name $1.
+stamp() {
+  if [ "$zush_table" = proc ]; then
+    read -r zush_stat </proc/self/stat
+    # shellcheck disable=SC2086 # splitting into fields is the point
+    set -- "$1" "${zush_stat%% *}" ${zush_stat##*) }
+    echo "$1 $2 ${22}" >&3
+  else
+    zush_pid=$(exec /bin/sh -c 'echo $PPID')
+    echo "$1 $zush_pid $(TZ=UTC ps -o lstart= -p "$zush_pid")" >&3
+  fi
+}
+
+# Runs the service in the foreground, since one in the background would start with SIGINT and SIGQUIT ignored.
+# For the same reason signals get a handler here and are not ignored: a handler is not inherited.
+waiter() {
+  # shellcheck disable=SC2086 # a list of names
+  trap : $zush_signals
+  stamp waiter
+  (
+    stamp main
+    exec </dev/null 2>&1 3>&-
+    eval "$zush_plan"
+  )
+  echo "exit $?" >&3
+}
+
+# Copies its input to output.log until the last writer has closed it. dd holds nothing back, and ends after a set
+# number of reads; between two runs of it the file can be renamed without losing a byte.
+pump() {
+  # shellcheck disable=SC2086 # a list of names
+  trap '' $zush_signals XFSZ
+  stamp pump
+  zush_block=$((zush_max / 64 > 65536 ? 65536 : zush_max / 64))
+  zush_failing='' zush_noted=''
+  while :; do
+    zush_size=$(exec wc -c <output.log) || zush_size=0
+    if [ $((zush_max - zush_size)) -lt $((8 * zush_block)) ]; then
+      rotate
+      zush_size=0
+    fi
+    if [ "$zush_failing" ]; then
+      # Every read is lost while the disk is full, so they must be large for the service never to wait.
+      set -- bs=65536 count=1
+    else
+      set -- "bs=$zush_block" "count=$(((zush_max - zush_size) / zush_block))"
+    fi
+    zush_report=$(exec dd "$@" 2>&1 >>output.log)
+    zush_status=$?
+    if [ "$zush_status" -eq 0 ]; then
+      zush_failing=''
+    else
+      zush_failing=yes
+      [ "$zush_noted" ] || echo "lost $zush_status" >&3
+      zush_noted=yes
+      case $zush_report in
+        *'records in'*) ;;
+        # The file could not even be opened, so nothing was read. Drain the pipe all the same.
+        *) [ "$zush_status" -gt 128 ] || zush_report=$(exec dd bs=65536 count=1 2>&1 >/dev/null) ;;
+      esac
+    fi
+    case $zush_report in '0+0 records in'*) break ;; esac
+  done
+  echo drained >&3
+}
+
+# Gives output.log the next number, and removes the oldest files.
+rotate() {
+  set -- output.log.[0-9][0-9][0-9][0-9][0-9][0-9][0-9][0-9]
+  [ -e "$1" ] || set --
+  zush_newest=output.log.00000000
+  for zush_file; do zush_newest=$zush_file; done
+  # The leading 1 keeps the zeros, and keeps the number from being read as octal.
+  zush_number=1${zush_newest##*.}
+  zush_number=$((zush_number + 1))
+  zush_newest=output.log.${zush_number#1}
+  mv output.log "$zush_newest" || return
+  while [ $# -gt 0 ] && [ $# -ge "$zush_keep" ]; do
+    rm -f "$1"
+    shift
+  done
+  # With nothing to keep, an empty file remains to carry the number.
+  [ "$zush_keep" -gt 0 ] || true >"$zush_newest"
+}
+
+# One function, so that the shell has read the whole file before an upgrade can replace it.
+keep() {
+  # shellcheck disable=SC2086 # a list of names
+  trap : $zush_signals
+  umask 077
+  cd "$zush_folder" || exit
+  # The tag that marker.ts describes. The limit is -x in bash and busybox, -w in dash, and absent on macOS.
+  # shellcheck disable=SC3045
+  ulimit -S -x "$zush_tag" || ulimit -S -w "$zush_tag"
+  # The last line comes only once the run is on record. If zush dies sooner, nothing is started.
+  zush_plan=$(exec cat)
+  case $zush_plan in *"# go $zush_run") ;; *) exit ;; esac
+  exec </dev/null
+  waiter | pump
+  exit
+}
+
+keep

@@ -1,0 +1,67 @@
+import { spawn } from "node:child_process";
+import { once } from "node:events";
+import { closeSync } from "node:fs";
+import { setTimeout as sleep } from "node:timers/promises";
+import { fileURLToPath } from "node:url";
+import type { ServiceDefinition } from "../../config/keys/service-keys.ts";
+import { coverInherited } from "../processes/descriptors.ts";
+import { keeperMarker, MARKER_VARIABLE, tagOf } from "../processes/marker.ts";
+import { idOf, isAlive, type ProcessId, processTable } from "../processes/table.ts";
+import { createNotes, readNotes, removeNotes, runsWithNotes } from "./notes.ts";
+import { type Plan, renderPlan } from "./plan.ts";
+
+/** A keeper that is waiting for its word. If this process dies first, it ends and starts nothing. */
+export interface HeldKeeper {
+  id: ProcessId;
+  /** Lets it start the service, and resolves once the service has a pid. */
+  release(): Promise<void>;
+  dismiss(): void;
+}
+
+const SCRIPT = fileURLToPath(new URL("keeper.sh", import.meta.url));
+const LONGEST_LAUNCH = 10_000;
+
+export async function spawnKeeper(
+  folder: string,
+  run: string,
+  plan: Plan,
+  log: ServiceDefinition["log"],
+): Promise<HeldKeeper> {
+  const notes = createNotes(folder, run);
+  const args = [SCRIPT, folder, run, tagOf(run), processTable().kind, log.max_size, log.keep].map(String);
+  const keeper = spawn(process.env.ZUSH_KEEPER_SHELL || "/bin/sh", args, {
+    cwd: "/",
+    detached: true,
+    env: { PATH: `/usr/bin:/bin:${process.env.PATH ?? "/sbin"}`, LC_ALL: "C", [MARKER_VARIABLE]: keeperMarker(run) },
+    stdio: ["pipe", "ignore", "ignore", notes, ...coverInherited(4)],
+  });
+  closeSync(notes);
+  await once(keeper, "spawn");
+  keeper.unref();
+  // A keeper that dies early shows when its run is next observed.
+  keeper.stdin?.on("error", () => {});
+  const id = idOf(processTable().get(keeper.pid ?? 0) ?? { pid: keeper.pid ?? 0, start: 0 });
+
+  return {
+    id,
+    async release() {
+      keeper.stdin?.end(renderPlan(plan, run));
+      for (const earlier of runsWithNotes(folder)) if (earlier !== run) removeNotes(folder, earlier);
+      const deadline = performance.now() + LONGEST_LAUNCH;
+      for (let delay = 1; performance.now() < deadline; delay = Math.min(delay + 1, 50)) {
+        await sleep(delay);
+        if (readNotes(folder, run).main !== null || !isAlive(id)) return;
+      }
+    },
+    dismiss() {
+      keeper.stdin?.destroy();
+      removeNotes(folder, run);
+    },
+  };
+}
+
+/** The run that a command line belongs to, if it is that of a keeper of this folder. */
+export function runKeptBy(commandLine: string, folder: string): string | null {
+  const [, rest] = commandLine.split(`/keeper.sh ${folder} `);
+  return /^([0-9a-f]{12}) /.exec(rest ?? "")?.[1] ?? null;
+}

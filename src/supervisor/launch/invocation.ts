@@ -1,0 +1,88 @@
+import { existsSync } from "node:fs";
+import { basename } from "node:path";
+import { type KeyPath, KeyProblem } from "../../config/errors.ts";
+import type { Command } from "../../config/keys/values.ts";
+import { replaceReferences } from "../../config/references.ts";
+import type { Setting } from "./setting.ts";
+import { findFinalProgram, scanQuoting } from "./shell-syntax.ts";
+
+/** A command that is ready to be executed. */
+export interface Invocation {
+  argv: string[];
+  cwd: string;
+  environment: Record<string, string>;
+  /** The program that will be looked up, where that can be told beforehand. */
+  program: string | null;
+}
+
+const SHELLS = new Set(["sh", "ash", "bash", "dash", "ksh", "zsh"]);
+
+/** Expands a service's command, or one of its probe or control commands. */
+export function invocationOf(setting: Setting, command: Command, key: KeyPath): Invocation {
+  const cwd = setting.locate(setting.definition.cwd, ["cwd"]);
+  const environment: Record<string, string> = { ...setting.environment, PWD: cwd };
+
+  if (typeof command !== "string") {
+    const scriptAt = scriptPosition(command);
+    const argv = command.map((word, index) =>
+      index === scriptAt
+        ? bindReferences(word, [...key, index], setting, environment)
+        : setting.expand(word, [...key, index]),
+    );
+    return { argv, cwd, environment, program: argv[0] ?? null };
+  }
+
+  const script = bindReferences(command, key, setting, environment);
+  const final = findFinalProgram(script);
+  // Some shells stay as the parent of their last command, and would take its pid's place and its signals.
+  const direct = final ? `${script.slice(0, final.offset)}exec ${script.slice(final.offset)}` : script;
+  return { argv: [...shellFor(setting, key), "-c", direct], cwd, environment, program: final?.certainName ?? null };
+}
+
+/** In `["sh", "-c", SCRIPT]`, the index of the script. */
+function scriptPosition(argv: readonly string[]): number | null {
+  if (!SHELLS.has(basename(argv[0] ?? ""))) return null;
+  const option = argv.findIndex((word) => /^-[a-z]*c[a-z]*$/.test(word));
+  return option < 0 ? null : option + 1;
+}
+
+/** Puts a variable where each reference stands, and its value into `environment`: the shell never reads a value as code. */
+function bindReferences(script: string, key: KeyPath, setting: Setting, environment: Record<string, string>): string {
+  const references: { value: string; source: string }[] = [];
+  // Validation refuses NUL in a command, so it can stand in for the references while the quoting is worked out.
+  const skeleton = replaceReferences(script, key, (reference, source) => {
+    references.push({ value: setting.valueFor(reference, key), source });
+    return "\0";
+  });
+  const quoting = references.length > 0 ? scanQuoting(skeleton) : [];
+  let count = 0;
+  return skeleton.replace(/\0/g, (_, at: number) => {
+    const { value = "", source = "" } = references[count++] ?? {};
+    const variable = `ZUSH_VALUE_${count}`;
+    const kind = quoting[at];
+    if (kind === "comment" || kind === "escaped") return source;
+    if (kind === "arithmetic" || kind === "literal") {
+      if (/^-?\d+$/.test(value)) return value;
+      const place = kind === "literal" ? "a quoted here-document" : "$((…))";
+      throw new KeyProblem(key, `has a \${…} in ${place} whose value is not a number`, "pass it through env instead");
+    }
+    environment[variable] = value;
+    if (kind === "double" || kind === "heredoc") return `\${${variable}}`;
+    return kind === "single" ? `'"\${${variable}}"'` : `"\${${variable}}"`;
+  });
+}
+
+/** dash and busybox drop variables with names such as `discovery.type`; bash hands them on. */
+function shellFor(setting: Setting, key: KeyPath): string[] {
+  // Exported shell functions and npm's copies of package.json are not worth a change of shell.
+  const isOdd = (name: string): boolean => !/^([A-Za-z_]\w*$|BASH_FUNC_|npm_)/.test(name);
+  if (!Object.keys(setting.environment).some(isOdd)) return ["/bin/sh"];
+  if (existsSync("/bin/bash")) return ["/bin/bash", "--posix"];
+  const declared = Object.keys(setting.definition.env).find(isOdd);
+  if (declared === undefined) return ["/bin/sh"];
+  throw new KeyProblem(
+    key,
+    `is run by a shell that would drop ${declared}`,
+    "write the command as a list, or install bash",
+  );
+}

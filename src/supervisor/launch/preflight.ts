@@ -1,0 +1,105 @@
+import { accessSync, closeSync, constants, openSync, readSync, statSync } from "node:fs";
+import { resolve } from "node:path";
+import { errorCode, ZushError } from "../../config/errors.ts";
+import type { Invocation } from "./invocation.ts";
+
+/** Linux refuses a longer argument or variable. */
+const LONGEST_STRING = 128 * 1024;
+
+/** Throws for what would keep a command from running at all. The shell would say "not found" for nearly all of these. */
+export function preflight({ argv, cwd, environment, program }: Invocation): void {
+  if (kindOf(cwd) !== "folder") {
+    throw new ZushError(
+      "missing-cwd",
+      `its working folder (cwd) ${cwd} ${kindOf(cwd) ? "is not a folder" : "does not exist"}`,
+      {
+        hint: "create the folder, or correct cwd",
+      },
+    );
+  }
+  const sized = [
+    ...argv.map((word) => ["its command", word]),
+    ...Object.entries(environment).map(([name, value]) => [`the variable ${name}`, `${name}=${value}`]),
+  ];
+  const [tooLong] =
+    sized.find(([, text = ""]) => process.platform === "linux" && Buffer.byteLength(text) >= LONGEST_STRING) ?? [];
+  if (tooLong)
+    throw new ZushError("too-long", `${tooLong} is longer than the system's limit of 128 KB`, {
+      hint: "put the text in a file",
+    });
+  if (program !== null) checkInterpreter(findProgram(program, cwd, environment.PATH ?? ""), cwd);
+}
+
+function findProgram(program: string, cwd: string, searchPath: string): string {
+  const isPath = program.includes("/");
+  const candidates = (isPath ? [""] : searchPath.split(":")).map((folder) => resolve(cwd, folder, program));
+  const files = candidates.filter((file) => kindOf(file) === "file");
+  const found = files.find(isExecutable);
+  if (found) return found;
+  if (files[0]) {
+    throw new ZushError("not-executable", `the program ${files[0]} is not executable`, {
+      hint: "allow it with chmod +x",
+    });
+  }
+
+  let hint = isPath
+    ? "correct the path; a relative one starts at cwd"
+    : "install it, or add its folder to the service's PATH";
+  if (/\s/.test(program) && !isPath)
+    hint = "in a list, give each argument its own string; or write the command as one string";
+  else if (!isPath && kindOf(resolve(cwd, program)) === "file") hint = `for the file in its folder, write ./${program}`;
+  else if (!isPath && kindOf(resolve(cwd, "node_modules/.bin", program))) hint = `write node_modules/.bin/${program}`;
+  // A whole command line that was written as one word may hold a secret.
+  const shown = isPath ? candidates[0] : program.replace(/\s.*/s, " …");
+  throw new ZushError("missing-program", `the program ${shown} was not found${isPath ? "" : " in PATH"}`, { hint });
+}
+
+function checkInterpreter(file: string, cwd: string): void {
+  const [, interpreter = "", carriageReturn] = /^#![ \t]*([^\s]+)[^\r\n]*(\r?)/.exec(firstBytes(file)) ?? [];
+  if (carriageReturn) {
+    throw new ZushError("crlf-shebang", `the script ${file} has Windows line endings (CRLF), which break its #! line`, {
+      hint: "save it with LF line endings, for instance with dos2unix",
+    });
+  }
+  if (interpreter && !kindOf(resolve(cwd, interpreter))) {
+    throw new ZushError(
+      "missing-interpreter",
+      `the script ${file} names the interpreter ${interpreter}, which does not exist`,
+      {
+        hint: "install it, or correct the script's #! line",
+      },
+    );
+  }
+}
+
+function firstBytes(file: string): string {
+  let descriptor: number | undefined;
+  try {
+    descriptor = openSync(file, "r");
+    const buffer = Buffer.alloc(512);
+    return buffer.toString("utf8", 0, readSync(descriptor, buffer));
+  } catch (error) {
+    // A binary may be executable without being readable.
+    if (errorCode(error) === "EACCES") return "";
+    throw error;
+  } finally {
+    if (descriptor !== undefined) closeSync(descriptor);
+  }
+}
+
+export function kindOf(path: string): "file" | "folder" | null {
+  try {
+    return statSync(path).isDirectory() ? "folder" : "file";
+  } catch {
+    return null;
+  }
+}
+
+function isExecutable(file: string): boolean {
+  try {
+    accessSync(file, constants.X_OK);
+    return true;
+  } catch {
+    return false;
+  }
+}

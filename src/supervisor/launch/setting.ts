@@ -1,0 +1,131 @@
+import { resolve } from "node:path";
+import { parseDotenv } from "../../config/dotenv.ts";
+import { ConfigError, type KeyPath, KeyProblem } from "../../config/errors.ts";
+import type { ServiceDefinition } from "../../config/keys/service-keys.ts";
+import { type Reference, replaceReferences } from "../../config/references.ts";
+import { type Environment, expandTilde } from "../../config/storage.ts";
+import { readTextFile } from "../../config/text-file.ts";
+import { MARKER_VARIABLE } from "../processes/marker.ts";
+import type { Launch } from "./launch.ts";
+
+/** The surroundings of a service's commands at this moment: its variables, and the values of its references. */
+export interface Setting {
+  definition: ServiceDefinition;
+  port: number | null;
+  directory: string;
+  environment: Record<string, string>;
+  usedFromCaller: ReadonlySet<string>;
+  warnings: string[];
+  valueFor(reference: Reference, key: KeyPath): string;
+  expand(text: string, key: KeyPath): string;
+  /** Expands a path and makes it absolute. */
+  locate(path: string, key: KeyPath): string;
+  /** Hides the values of `env_file` in a text that will be recorded. */
+  mask(text: string): string;
+}
+
+const DEFAULT_PATH = "/usr/local/sbin:/usr/local/bin:/usr/sbin:/usr/bin:/sbin:/bin";
+const ABOUT_THE_CALLER = new Set([
+  "_",
+  "OLDPWD",
+  "PWD",
+  "SHLVL",
+  "ZUSH_PID",
+  "ZUSH_SERVICE",
+  "ZUSH_INSTANCE",
+  MARKER_VARIABLE,
+]);
+const SHORTEST_SECRET = 6;
+
+export function inheritable(environment: Environment): Record<string, string> {
+  const entries = Object.entries(environment).filter(
+    ([name, value]) => value !== undefined && !ABOUT_THE_CALLER.has(name),
+  );
+  return Object.fromEntries(entries) as Record<string, string>;
+}
+
+/**
+ * Reads `env_file` and layers the variables. A start is strict. Probing and stopping are lenient: they do without a
+ * file or a variable that has gone, so that a deleted project can still be looked after.
+ */
+export function resolveSetting(
+  name: string,
+  launch: Launch,
+  definition: ServiceDefinition,
+  mode: "strict" | "lenient",
+): Setting {
+  const usedFromCaller = new Set<string>();
+  const fromFiles = new Map<string, string>();
+  const own = new Map<string, string>();
+  const warnings: string[] = [];
+
+  const fromCaller = (variable: string): string | undefined => {
+    usedFromCaller.add(variable);
+    return Object.hasOwn(launch.caller, variable) ? launch.caller[variable] : undefined;
+  };
+  const lookup = (variable: string): string | undefined =>
+    own.get(variable) ?? fromFiles.get(variable) ?? fromCaller(variable);
+  const valueFor = (reference: Reference, key: KeyPath): string => {
+    if (reference.kind === "instance") return "0";
+    if (reference.kind === "env") {
+      const value = lookup(reference.name);
+      const chosen = reference.fallback === null ? value : value || reference.fallback;
+      if (chosen !== undefined) return chosen;
+      const remedy = `set it, or give a default: \${env.${reference.name}:-value}`;
+      throw new KeyProblem(key, `uses the variable ${reference.name}, which is not set`, remedy);
+    }
+    const port = reference.kind === "port" ? launch.port : launch.peerPorts[reference.service];
+    if (typeof port === "number") return `${port}`;
+    throw new KeyProblem(key, "uses a port that is not known", "give the service a port");
+  };
+  const expand = (text: string, key: KeyPath): string =>
+    replaceReferences(text, key, (reference) => valueFor(reference, key));
+  const locate = (path: string, key: KeyPath): string => resolve(launch.directory, expandTilde(expand(path, key)));
+  const tolerate = (step: () => void): void => {
+    try {
+      step();
+    } catch (error) {
+      if (mode === "strict" || !(error instanceof KeyProblem || error instanceof ConfigError)) throw error;
+    }
+  };
+
+  for (const [index, path] of [definition.env_file ?? []].flat().entries()) {
+    tolerate(() => {
+      const file = locate(path, ["env_file", index]);
+      const text = readTextFile(file);
+      const key = Array.isArray(definition.env_file) ? ["env_file", index] : ["env_file"];
+      if (text === null)
+        throw new KeyProblem(key, `names ${file}, which does not exist`, "create it, or correct the path");
+      const dotenv = parseDotenv(text, file, lookup);
+      for (const [variable, value] of dotenv.values) fromFiles.set(variable, value);
+      warnings.push(...dotenv.warnings);
+    });
+  }
+  if (launch.port !== null) own.set("PORT", `${launch.port}`);
+  own.set("ZUSH_SERVICE", name).set("ZUSH_INSTANCE", "0");
+  for (const [variable, value] of Object.entries(definition.env)) {
+    tolerate(() => own.set(variable, expand(value, ["env", variable])));
+  }
+
+  const { inherit_env: inherit } = definition;
+  const names = inherit === true ? Object.keys(launch.caller) : inherit || [];
+  const inherited = names
+    .map((variable) => [variable, fromCaller(variable)])
+    .filter(([, value]) => value !== undefined);
+  const secrets = [...fromFiles.values()].filter(({ length }) => length >= SHORTEST_SECRET);
+  return {
+    definition,
+    port: launch.port,
+    directory: launch.directory,
+    environment: Object.fromEntries([["PATH", DEFAULT_PATH], ...inherited, ...fromFiles, ...own]),
+    usedFromCaller,
+    warnings,
+    valueFor,
+    expand,
+    locate,
+    mask: (text) =>
+      secrets
+        .toSorted((one, other) => other.length - one.length)
+        .reduce((masked, secret) => masked.replaceAll(secret, "***"), text),
+  };
+}

@@ -1,0 +1,159 @@
+import { type ServiceDefinition, startTimeoutOf } from "../../config/keys/service-keys.ts";
+import { formatDuration } from "../../config/units.ts";
+import { definitionOf } from "../launch/launch.ts";
+import { describeExit, failureOfRun } from "./failures.ts";
+import { backoffDelay, hasReadinessCheck, runsInBackground, shift } from "./policy.ts";
+import {
+  type Exit,
+  type Failure,
+  type Instant,
+  type Occurrence,
+  type Run,
+  type ServiceRecord,
+  STOPPED,
+} from "./record.ts";
+import { stay } from "./steps.ts";
+import type { Decision, Observation } from "./vocabulary.ts";
+
+/** An end that nobody asked for. */
+interface Ending {
+  state: "exited" | "failed" | "missing";
+  /** Null if it ended well. */
+  failure: Failure | null;
+  wasReady: boolean;
+  at: Instant;
+  run: string | null;
+  byReboot?: boolean;
+}
+
+/** Decides what follows once every process of a run is gone. */
+export function afterTermination(record: ServiceRecord, observation: Observation, now: Instant): Decision {
+  if (record.phase.kind !== "stopping") return stay(record);
+  const { run, cause } = record.phase;
+  const exit = observation.run?.exit ?? null;
+  const ended: ServiceRecord = { ...record, lastExit: exit };
+  const reason = exit ? describeExit(exit) : "ended with no exit code";
+
+  if (cause.kind === "stop" || cause.kind === "restart" || !observation.wanted) {
+    const stopped = { ...ended, failure: null, phase: STOPPED };
+    const events: Occurrence[] = [{ type: "service.stopped", run: run.id, reason, exit }];
+    if (cause.kind !== "restart" || !observation.wanted) return { record: stopped, actions: [], events };
+    // Due at once. If the caller is killed before it starts the next run, a sweep does.
+    return {
+      record: { ...stopped, launch: cause.launch, streak: 0, phase: { kind: "backoff", until: now } },
+      actions: [],
+      events,
+    };
+  }
+
+  const definition = definitionOf(record.launch);
+  const byReboot = run.startedAt.boot !== now.boot;
+  const at = cause.kind === "fault" || byReboot ? now : timeOfExit(run, exit, now);
+  const readyAt = run.readyAt ?? (cause.kind === "fault" ? null : presumedReadyAt(definition, run));
+  const readyFor = readyAt === null ? Number.NEGATIVE_INFINITY : at.uptime - readyAt;
+  const wasReady = byReboot || readyFor >= 0 || run.readyAt !== null;
+  const verdict =
+    cause.kind === "fault"
+      ? ({ state: "failed", failure: cause.failure } as const)
+      : judge(definition, run, exit, wasReady, byReboot);
+
+  const streak = byReboot || readyFor >= definition.backoff.reset_after ? 0 : record.streak;
+  const next = afterFailure({ ...ended, streak }, { ...verdict, wasReady, at, run: run.id, byReboot });
+  const exited: Occurrence = {
+    type: "service.exited",
+    run: run.id,
+    reason: verdict.failure?.message ?? reason,
+    exit,
+    ...classOf(verdict.failure),
+  };
+  return { ...next, events: [exited, ...next.events] };
+}
+
+/** Applies `auto_restart` and `backoff`. */
+export function afterFailure(record: ServiceRecord, { state, failure, wasReady, at, run, byReboot }: Ending): Decision {
+  const { auto_restart: policy, backoff, task } = definitionOf(record.launch);
+  // A shutdown ends services well, and they are still meant to come back. A task that is done stays done.
+  const isWorthRestarting = state !== "exited" || (!task && (policy === true || byReboot === true));
+  const wantsRestart = policy !== false && isWorthRestarting;
+
+  if (wantsRestart && record.streak < (backoff.limit ?? Number.POSITIVE_INFINITY)) {
+    const delay = backoffDelay(backoff, record.streak, run === null ? at.uptime : Number.parseInt(run, 16));
+    const reason = `next attempt in ${formatDuration(delay)}`;
+    const events: Occurrence[] = run === null && failure ? [failed(failure, null)] : [];
+    if (delay > 0) events.push({ type: "service.backoff", run, reason });
+    return {
+      record: { ...record, failure, streak: record.streak + 1, phase: { kind: "backoff", until: shift(at, delay) } },
+      actions: [],
+      events,
+    };
+  }
+
+  const last = wantsRestart ? givenUp(failure, record.streak) : failure;
+  const abandoned = policy === false && !wasReady && failure !== null;
+  return {
+    record: { ...record, failure: last, phase: { kind: "down", state: wantsRestart ? "failed" : state, abandoned } },
+    actions: abandoned ? [{ kind: "withdraw" }] : [],
+    events: last === null ? [] : [failed(last, run)],
+  };
+}
+
+function judge(
+  definition: ServiceDefinition,
+  run: Run,
+  exit: Exit | null,
+  wasReady: boolean,
+  byReboot: boolean,
+): Pick<Ending, "state" | "failure"> {
+  if (exit === null) {
+    const how = runsInBackground(definition) ? "is no longer running" : "is gone, and left no exit code";
+    return { state: "missing", failure: failureOfRun(run, "missing", byReboot ? "was running before a reboot" : how) };
+  }
+  const state = exit.code === 0 ? "exited" : "failed";
+  if (wasReady || definition.task) {
+    return { state, failure: exit.code === 0 ? null : failureOfRun(run, "exited", describeExit(exit)) };
+  }
+  if (definition.control.start !== undefined && exit.code !== 0) {
+    return {
+      state,
+      failure: failureOfRun(run, "control-failed", `could not start: control.start ${describeExit(exit)}`),
+    };
+  }
+  const hint = runsInBackground(definition)
+    ? "check that pid_file is the file that the program writes"
+    : "keep it in the foreground or give it a pid_file; if it is meant to end, set task = true";
+  return {
+    state,
+    failure: failureOfRun(run, "exited", `${describeExit(exit)} before it was ready`, exit.code === 0 ? hint : null),
+  };
+}
+
+/** The keeper notes only the time of day, so a clock that was set in between can move the result, but not out of the run. */
+function timeOfExit(run: Run, exit: Exit | null, now: Instant): Instant {
+  const ago = exit === null ? 0 : now.wall - Date.parse(exit.at);
+  return shift(now, -Math.max(0, Math.min(ago || 0, now.uptime - run.startedAt.uptime)));
+}
+
+/** When a run that nobody watched must have been ready, if it lived that long. */
+function presumedReadyAt(definition: ServiceDefinition, run: Run): number | null {
+  if (definition.task) return null;
+  const isChecked = hasReadinessCheck(definition) || runsInBackground(definition);
+  return run.startedAt.uptime + (isChecked ? (startTimeoutOf(definition) ?? 0) : definition.settle);
+}
+
+function givenUp(failure: Failure | null, restarts: number): Failure {
+  return {
+    kind: "gave-up",
+    message: `${failure?.message ?? "exited with code 0"}; gave up after ${restarts} restart${restarts === 1 ? "" : "s"} in a row`,
+    hint: failure?.hint ?? "mend the cause, then start it again",
+    recoverable: false,
+    run: failure?.run ?? null,
+  };
+}
+
+function failed(failure: Failure, run: string | null): Occurrence {
+  return { type: "service.failed", run, reason: failure.message, ...classOf(failure) };
+}
+
+function classOf(failure: Failure | null): Pick<Occurrence, "failure"> {
+  return failure === null ? {} : { failure: { kind: failure.kind, recoverable: failure.recoverable } };
+}

@@ -1,0 +1,106 @@
+import { type ServiceDefinition, startTimeoutOf } from "../../config/keys/service-keys.ts";
+import { formatDuration } from "../../config/units.ts";
+import { definitionOf } from "../launch/launch.ts";
+import { failureOfRun } from "./failures.ts";
+import { hasReadinessCheck } from "./policy.ts";
+import { type Instant, type Occurrence, type Run, type ServiceRecord, STOPPED } from "./record.ts";
+import { beginStopping, stay } from "./steps.ts";
+import type { Decision, Evidence, Observation, Request, RunObservation } from "./vocabulary.ts";
+
+const BROKEN_OUTPUT = "its log pump was killed, so its output is being lost";
+
+/** Brings a record in line with what was observed. Every request but a stop begins here. */
+export function assess(
+  record: ServiceRecord,
+  observation: Observation,
+  request: Exclude<Request, { kind: "stop" }>,
+  now: Instant,
+): Decision {
+  const { phase } = record;
+  if (!("run" in phase)) {
+    const isSettled = observation.wanted || (phase.kind === "down" && (phase.state === "stopped" || phase.abandoned));
+    if (isSettled) return stay(record);
+    const events: Occurrence[] = [{ type: "service.stopped", run: null, reason: "no longer wanted" }];
+    return { record: { ...record, phase: STOPPED, failure: null }, actions: [], events };
+  }
+  // Whoever began to stop it was killed, or could not finish.
+  if (phase.kind === "stopping") return { record, actions: [{ kind: "terminate", run: phase.run }], events: [] };
+  if (observation.run === null) return stay(record);
+
+  const evidence = request.evidence?.run === phase.run.id ? request.evidence : null;
+  if (observation.run.life === "ended" || (evidence?.kind === "gone" && phase.kind === "up")) {
+    return beginStopping(record, phase.run, { kind: "ended" }, "ended");
+  }
+  const run = { ...phase.run, main: observation.run.main ?? phase.run.main };
+  const isExplicit = request.kind === "start" || request.kind === "restart";
+  if (!observation.wanted && !isExplicit) return beginStopping(record, run, { kind: "stop" }, "no longer wanted");
+
+  const definition = definitionOf(record.launch);
+  return phase.kind === "starting"
+    ? assessStart(record, definition, run, observation.run, evidence, now)
+    : assessHealth(record, definition, run, observation.run, evidence);
+}
+
+function assessStart(
+  record: ServiceRecord,
+  definition: ServiceDefinition,
+  run: Run,
+  { life }: RunObservation,
+  evidence: Evidence | null,
+  now: Instant,
+): Decision {
+  const age = now.uptime - run.startedAt.uptime;
+  const result = evidence?.kind === "readiness" ? evidence.result : null;
+  const isChecked = hasReadinessCheck(definition) && !definition.task;
+
+  if (life === "alive" && !definition.task && (isChecked ? result?.ok : age >= definition.settle)) {
+    const message = result?.message ?? `alive for ${formatDuration(definition.settle)}`;
+    const health = definition.health ? { ok: true, message, failures: 0 } : null;
+    return {
+      record: { ...record, failure: null, phase: { kind: "up", run: { ...run, readyAt: now.uptime, health } } },
+      actions: [],
+      events: [{ type: "service.ready", run: run.id, reason: message }],
+    };
+  }
+
+  // A deadline alone fails no service that has a probe: it may have been ready for hours with nobody looking.
+  const obstacle = result?.ok === false ? result.message : obstacleOf(definition, life);
+  const timeout = startTimeoutOf(definition);
+  if (obstacle === null || timeout === null || age < timeout)
+    return stay({ ...record, phase: { kind: "starting", run } });
+  const message = `was not ready after ${formatDuration(timeout)}: ${obstacle}`;
+  const failure = failureOfRun(run, "start-timeout", message, "if it needs more time, raise start_timeout");
+  return beginStopping(record, run, { kind: "fault", failure }, message);
+}
+
+function obstacleOf(definition: ServiceDefinition, life: RunObservation["life"]): string | null {
+  if (definition.task) return "the task is still running";
+  if (life !== "launching") return null;
+  if (definition.pid_file !== undefined) return "its pid_file names no process that it started";
+  return definition.control.start === undefined ? "it could not be launched" : "control.start timed out";
+}
+
+function assessHealth(
+  record: ServiceRecord,
+  definition: ServiceDefinition,
+  run: Run,
+  { output }: RunObservation,
+  evidence: Evidence | null,
+): Decision {
+  let { health } = run;
+  if (output === "broken") {
+    health = { ok: false, message: BROKEN_OUTPUT, failures: 0 };
+  } else if (evidence?.kind === "health") {
+    const { ok, message } = evidence.result;
+    const retries = definition.health?.retries ?? 1;
+    const failures = ok ? 0 : Math.min((health?.failures ?? 0) + evidence.attempts, retries);
+    health = ok && !definition.health ? null : { ok: failures < retries, message, failures };
+  }
+  const [wasOk, isOk] = [run.health?.ok ?? true, health?.ok ?? true];
+  const type = isOk ? "service.recovered" : "service.unhealthy";
+  return {
+    record: { ...record, phase: { kind: "up", run: { ...run, health } } },
+    actions: [],
+    events: wasOk === isOk ? [] : [{ type, run: run.id, reason: health?.message ?? "up" }],
+  };
+}

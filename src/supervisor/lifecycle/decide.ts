@@ -1,0 +1,137 @@
+import { isDeepStrictEqual } from "node:util";
+import { definitionOf, type Launch } from "../launch/launch.ts";
+import { afterFailure, afterTermination } from "./aftermath.ts";
+import { assess } from "./assess.ts";
+import { failureOfRun } from "./failures.ts";
+import { timeUntil } from "./policy.ts";
+import { type Instant, type Run, runOf, type ServiceRecord, STOPPED } from "./record.ts";
+import { andThen, beginStopping, stay } from "./steps.ts";
+import type { Action, Decision, Observation, Outcome, Request } from "./vocabulary.ts";
+
+/**
+ * The one place that decides what happens to a service. It is pure: no clock, no disk, no processes.
+ *
+ * A decision asks for at most one action that has an outcome. The caller reports that outcome as the next input and,
+ * after a termination, puts its request again.
+ */
+export function decide(
+  record: ServiceRecord,
+  observation: Observation,
+  input: Request | Outcome,
+  now: Instant,
+): Decision {
+  switch (input.kind) {
+    case "stop":
+      return stop(record, observation);
+    case "review":
+    case "heal":
+    case "start":
+    case "restart":
+      return andThen(assess(record, observation, input, now), (assessed) => fulfil(assessed, observation, input, now));
+    case "spawned": {
+      const { action, run } = input;
+      const reason = action.automatic ? `restart ${record.restarts + 1}` : "requested";
+      return {
+        record: { ...attempted(record, action), phase: { kind: "starting", run } },
+        actions: action.automatic ? [{ kind: "release" }] : [{ kind: "want" }, { kind: "release" }],
+        events: [{ type: "service.starting", run: run.id, reason }],
+      };
+    }
+    case "spawn-failed": {
+      const { action, failure } = input;
+      const base = action.automatic ? record : attempted(record, action);
+      const decision = afterFailure(base, { state: "failed", failure, wasReady: false, at: now, run: null });
+      // An explicit start sets the intent here, but an automatic one must not bring back one that was just withdrawn.
+      const isKept = !action.automatic && decision.actions.length === 0;
+      return isKept ? { ...decision, actions: [{ kind: "want" }] } : decision;
+    }
+    case "terminated":
+      return afterTermination(record, observation, now);
+    case "terminate-failed":
+    case "restart-in-place-failed": {
+      const run = runOf(record.phase);
+      if (run === null) return stay(record);
+      if (input.kind === "restart-in-place-failed" && definitionOf(record.launch).terminate_fallback) {
+        return beginStopping(record, run, { kind: "restart", launch: input.launch }, input.failure.message);
+      }
+      const { kind, recoverable, message } = input.failure;
+      const isLeftover = record.phase.kind === "stopping" && record.phase.cause.kind === "ended";
+      const phase = isLeftover ? record.phase : ({ kind: run.readyAt === null ? "starting" : "up", run } as const);
+      return {
+        record: { ...record, phase, failure: input.failure },
+        actions: [],
+        events: [{ type: "service.failed", run: run.id, reason: message, failure: { kind, recoverable } }],
+      };
+    }
+    case "restarted-in-place": {
+      const old = runOf(record.phase);
+      if (old === null) return stay(record);
+      const run: Run = { ...old, startedAt: now, readyAt: null, health: null, log: input.log };
+      return {
+        record: { ...attempted(record, { launch: input.launch, automatic: false }), phase: { kind: "starting", run } },
+        actions: [],
+        events: [{ type: "service.starting", run: run.id, reason: "restarted by its control" }],
+      };
+    }
+  }
+}
+
+function stop(record: ServiceRecord, observation: Observation): Decision {
+  const { phase } = record;
+  const withdrawal: Action[] = observation.wanted ? [{ kind: "withdraw" }] : [];
+  if ("run" in phase) {
+    const decision = beginStopping(record, phase.run, { kind: "stop" }, "requested");
+    return { ...decision, actions: [...withdrawal, ...decision.actions] };
+  }
+  if (isDeepStrictEqual(phase, STOPPED)) return { record, actions: withdrawal, events: [] };
+  return {
+    record: { ...record, phase: STOPPED, failure: null },
+    actions: withdrawal,
+    events: [{ type: "service.stopped", run: null, reason: "requested" }],
+  };
+}
+
+/** Acts on a request, given a record that agrees with what was observed. */
+function fulfil(record: ServiceRecord, { wanted }: Observation, request: Request, now: Instant): Decision {
+  const { phase } = record;
+  const definition = definitionOf(record.launch);
+  const act = (...actions: Action[]): Decision => ({ record, actions, events: [] });
+  const intent: Action[] = wanted ? [] : [{ kind: "want" }];
+
+  if (request.kind === "start" || request.kind === "restart") {
+    const { launch } = request;
+    if (!("run" in phase)) {
+      const isDone = wanted && definition.task && phase.kind === "down" && phase.state === "exited";
+      return isDone && request.kind === "start" ? act() : act({ kind: "spawn", launch, automatic: false });
+    }
+    // A run whose record was lost gets a definition again.
+    if (request.kind === "start")
+      return { record: { ...record, launch: record.launch ?? launch }, actions: intent, events: [] };
+    // A control cannot hand a changed definition to a process that it keeps.
+    if (definition.control.restart !== undefined && isDeepStrictEqual(launch.keys, record.launch?.keys)) {
+      return act(...intent, { kind: "restart-in-place", run: phase.run, launch });
+    }
+    const decision = beginStopping(record, phase.run, { kind: "restart", launch }, "restart requested");
+    return { ...decision, actions: [...intent, ...decision.actions] };
+  }
+
+  if (request.kind !== "heal" || !wanted || record.launch === null) return act();
+  if (phase.kind === "backoff" && timeUntil(phase.until, now) <= 0) {
+    return act({ kind: "spawn", launch: record.launch, automatic: true });
+  }
+  if (phase.kind === "up" && phase.run.health?.ok === false && definition.auto_restart) {
+    const failure = failureOfRun(phase.run, "unhealthy", `was unhealthy: ${phase.run.health.message}`);
+    return beginStopping(record, phase.run, { kind: "fault", failure }, failure.message);
+  }
+  return act();
+}
+
+/** An explicit start opens a new account; an automatic one adds to it. */
+function attempted(
+  record: ServiceRecord,
+  { launch, automatic }: { launch: Launch; automatic: boolean },
+): ServiceRecord {
+  return automatic
+    ? { ...record, restarts: record.restarts + 1 }
+    : { ...record, launch, restarts: 0, streak: 0, failure: null };
+}

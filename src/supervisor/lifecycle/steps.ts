@@ -1,0 +1,22 @@
+import type { Cause, Run, ServiceRecord } from "./record.ts";
+import type { Decision } from "./vocabulary.ts";
+
+export function stay(record: ServiceRecord): Decision {
+  return { record, actions: [], events: [] };
+}
+
+/** Goes on to a second decision, unless the first has actions that must be taken before. */
+export function andThen(first: Decision, next: (record: ServiceRecord) => Decision): Decision {
+  if (first.actions.length > 0) return first;
+  const second = next(first.record);
+  return { ...second, events: [...first.events, ...second.events] };
+}
+
+export function beginStopping(record: ServiceRecord, run: Run, cause: Cause, reason: string): Decision {
+  const isAnnounced = record.phase.kind === "stopping" && record.phase.cause.kind !== "ended";
+  return {
+    record: { ...record, phase: { kind: "stopping", run, cause } },
+    actions: [{ kind: "terminate", run }],
+    events: cause.kind === "ended" || isAnnounced ? [] : [{ type: "service.stopping", run: run.id, reason }],
+  };
+}

@@ -1,0 +1,62 @@
+import type { ProbeResult } from "../../health/probe.ts";
+import type { Launch } from "../launch/launch.ts";
+import type { ProcessId } from "../processes/table.ts";
+import type { Exit, Failure, Occurrence, Run, ServiceRecord } from "./record.ts";
+
+/** What the disk and the process table say, looked up under the lock. */
+export interface Observation {
+  wanted: boolean;
+  /** Null if the record holds no run. */
+  run: RunObservation | null;
+}
+
+export interface RunObservation {
+  /** `launching` until the service's own process is known. */
+  life: "launching" | "alive" | "ended";
+  main: ProcessId | null;
+  exit: Exit | null;
+  /** `lost` if some output could not be written, `broken` if none can be any more. */
+  output: "intact" | "lost" | "broken";
+}
+
+/** What a probe found, gathered with no lock held. It names its run, and is dropped if that is no longer current. */
+export type Evidence = { run: string } & (
+  | { kind: "readiness"; result: ProbeResult }
+  | { kind: "health"; result: ProbeResult; attempts: number }
+  /** `control.status` says that it is down. */
+  | { kind: "gone" }
+);
+
+/** What a caller asks for. `review` takes note of what happened; `heal` may also start a run. */
+export type Request =
+  | { kind: "review" | "heal"; evidence: Evidence | null }
+  | { kind: "start" | "restart"; launch: Launch; evidence: Evidence | null }
+  | { kind: "stop" };
+
+export type SpawnAction = { kind: "spawn"; launch: Launch; automatic: boolean };
+
+export type Action =
+  | SpawnAction
+  /** Tell the keeper to go ahead. */
+  | { kind: "release" }
+  | { kind: "terminate"; run: Run }
+  | { kind: "restart-in-place"; run: Run; launch: Launch }
+  | { kind: "want" }
+  | { kind: "withdraw" };
+
+/** How an action turned out. */
+export type Outcome =
+  | { kind: "spawned"; action: SpawnAction; run: Run }
+  | { kind: "spawn-failed"; action: SpawnAction; failure: Failure }
+  /** `doubt` says why zush cannot vouch for a service that lives outside its process tree. */
+  | { kind: "terminated"; doubt?: string }
+  | { kind: "terminate-failed"; failure: Failure }
+  | { kind: "restarted-in-place"; launch: Launch; log: Run["log"] }
+  | { kind: "restart-in-place-failed"; launch: Launch; failure: Failure };
+
+/** The new record is written before any of the actions is taken. */
+export interface Decision {
+  record: ServiceRecord;
+  actions: Action[];
+  events: Occurrence[];
+}

@@ -1,0 +1,57 @@
+import { closeSync, readSync } from "node:fs";
+import { type LogPosition, openSegment } from "./segments.ts";
+
+const CHUNK_BYTES = 256 * 1024;
+
+/** Reads a service's output forward from a position, through any number of rotations, in bounded memory. */
+export class LogCursor {
+  readonly #folder: string;
+  #position: LogPosition;
+  #hasSkipped = false;
+
+  constructor(folder: string, from: LogPosition) {
+    this.#folder = folder;
+    this.#position = from;
+  }
+
+  /** Yields what has been written since the last call, up to `end` if that is given. */
+  *read(end?: LogPosition): Generator<Buffer> {
+    while (end === undefined || this.#position.segment <= end.segment) {
+      const file = openSegment(this.#folder, this.#position.segment);
+      if (file === null) return;
+      try {
+        const { segment } = file;
+        if (segment > this.#position.segment && this.#position.segment > 0) this.#hasSkipped = true;
+        // A file that is shorter than before has been emptied by someone.
+        let offset =
+          segment === this.#position.segment && this.#position.offset <= file.size ? this.#position.offset : 0;
+        const limit =
+          end === undefined || segment < end.segment
+            ? file.size
+            : segment === end.segment
+              ? Math.min(end.offset, file.size)
+              : 0;
+        this.#position = { segment, offset };
+        while (offset < limit) {
+          const buffer = Buffer.allocUnsafe(Math.min(CHUNK_BYTES, limit - offset));
+          const length = readSync(file.descriptor, buffer, 0, buffer.length, offset);
+          if (length === 0) break;
+          offset += length;
+          this.#position = { segment, offset };
+          yield buffer.subarray(0, length);
+        }
+        if (file.isCurrent || (end !== undefined && segment >= end.segment)) return;
+        this.#position = { segment: segment + 1, offset: 0 };
+      } finally {
+        closeSync(file.descriptor);
+      }
+    }
+  }
+
+  /** Whether rotation has removed output before it was read, since the last time this was asked. */
+  takeSkipped(): boolean {
+    const hasSkipped = this.#hasSkipped;
+    this.#hasSkipped = false;
+    return hasSkipped;
+  }
+}

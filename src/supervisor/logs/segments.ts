@@ -1,0 +1,63 @@
+import { closeSync, fstatSync, openSync, readdirSync } from "node:fs";
+import { join } from "node:path";
+import { isAbsent } from "../../config/errors.ts";
+
+/** A place in a service's output that stays valid across rotations. The current file counts as the number it will get. */
+export interface LogPosition {
+  segment: number;
+  offset: number;
+}
+
+export interface OpenSegment {
+  segment: number;
+  descriptor: number;
+  size: number;
+  isCurrent: boolean;
+}
+
+export const CURRENT_LOG = "output.log";
+
+export function endOfLog(folder: string): LogPosition {
+  const current = openSegment(folder, Number.POSITIVE_INFINITY);
+  if (current === null) return { segment: (rotatedSegments(folder).at(-1) ?? 0) + 1, offset: 0 };
+  closeSync(current.descriptor);
+  return { segment: current.segment, offset: current.size };
+}
+
+/** Opens the oldest segment that has at least this number, or else the current one. Null if that does not exist yet. */
+export function openSegment(folder: string, atLeast: number): OpenSegment | null {
+  for (;;) {
+    const rotated = rotatedSegments(folder);
+    const sealed = rotated.find((segment) => segment >= atLeast);
+    const descriptor = tryOpen(
+      join(folder, sealed === undefined ? CURRENT_LOG : `${CURRENT_LOG}.${`${sealed}`.padStart(8, "0")}`),
+    );
+    // The pump may have renamed or removed files since they were listed.
+    const after = sealed !== undefined && descriptor !== null ? rotated : rotatedSegments(folder);
+    if (after.join() === rotated.join()) {
+      if (descriptor === null) return sealed === undefined ? null : openSegment(folder, sealed + 1);
+      const segment = sealed ?? (rotated.at(-1) ?? 0) + 1;
+      return { segment, descriptor, size: fstatSync(descriptor).size, isCurrent: sealed === undefined };
+    }
+    if (descriptor !== null) closeSync(descriptor);
+  }
+}
+
+function rotatedSegments(folder: string): number[] {
+  try {
+    const numbers = readdirSync(folder).flatMap((name) => /^output\.log\.(\d{8})$/.exec(name)?.[1] ?? []);
+    return numbers.sort().map(Number);
+  } catch (error) {
+    if (isAbsent(error)) return [];
+    throw error;
+  }
+}
+
+function tryOpen(file: string): number | null {
+  try {
+    return openSync(file, "r");
+  } catch (error) {
+    if (isAbsent(error)) return null;
+    throw error;
+  }
+}

@@ -1,0 +1,60 @@
+import { closeSync, readSync } from "node:fs";
+import { stripVTControlCharacters } from "node:util";
+import { LogCursor } from "./cursor.ts";
+import { endOfLog, type LogPosition, openSegment } from "./segments.ts";
+
+export const START_OF_LOG: LogPosition = { segment: 0, offset: 0 };
+
+const BLOCK_BYTES = 64 * 1024;
+const EXCERPT = { lines: 15, lineLength: 400, bytes: 64 * 1024 };
+
+/** Where the last `count` lines before `end` begin. It reads backward, so the size of the log does not matter. */
+export function startOfLastLines(
+  folder: string,
+  count: number,
+  end: LogPosition,
+  maxBytes = Number.POSITIVE_INFINITY,
+): LogPosition {
+  if (count === 0) return end;
+  const buffer = Buffer.allocUnsafe(BLOCK_BYTES);
+  let breaks = 0;
+  let scanned = 0;
+  for (let segment = end.segment; segment > 0; segment--) {
+    const file = openSegment(folder, segment);
+    if (file === null) continue;
+    try {
+      if (file.segment !== segment) break;
+      for (let to = segment === end.segment ? Math.min(end.offset, file.size) : file.size; to > 0; to -= BLOCK_BYTES) {
+        const from = Math.max(0, to - BLOCK_BYTES);
+        const block = buffer.subarray(0, readSync(file.descriptor, buffer, 0, to - from, from));
+        // The very last byte ends the last line, whether or not it is a line break.
+        const last = block.length - (scanned === 0 ? 2 : 1);
+        for (
+          let at = last < 0 ? -1 : block.lastIndexOf(0x0a, last);
+          at >= 0;
+          at = at === 0 ? -1 : block.lastIndexOf(0x0a, at - 1)
+        ) {
+          if (++breaks === count) return { segment, offset: from + at + 1 };
+        }
+        scanned += block.length;
+        if (scanned >= maxBytes) return { segment, offset: from };
+      }
+    } finally {
+      closeSync(file.descriptor);
+    }
+  }
+  return START_OF_LOG;
+}
+
+/** The last lines written after `since`, shortened and stripped of control characters, for an error message. */
+export function excerptOfLog(folder: string, since: LogPosition): string[] {
+  const end = endOfLog(folder);
+  const tail = startOfLastLines(folder, EXCERPT.lines, end, EXCERPT.bytes);
+  const isLater = tail.segment > since.segment || (tail.segment === since.segment && tail.offset > since.offset);
+  const text = Buffer.concat([...new LogCursor(folder, isLater ? tail : since).read(end)]).toString();
+  return stripVTControlCharacters(text)
+    .split("\n")
+    .map((line) => line.replace(/[^\P{Cc}\t]/gu, "").trimEnd())
+    .filter((line) => line !== "")
+    .map((line) => (line.length > EXCERPT.lineLength ? `${line.slice(0, EXCERPT.lineLength)}…` : line));
+}

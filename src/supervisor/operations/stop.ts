@@ -1,0 +1,34 @@
+import { existsSync } from "node:fs";
+import { ZushError } from "../../config/errors.ts";
+import type { Context } from "../context.ts";
+import { observe } from "../lifecycle/observe.ts";
+import { reconcile } from "../lifecycle/reconcile.ts";
+import { withdraw } from "../store/intent.ts";
+import { loadRecord } from "../store/recover.ts";
+import { errorOf } from "./explain.ts";
+import { type Change, isolate, type Target } from "./target.ts";
+
+/** Stops a service with everything that it started. It needs no file, and no free space. */
+export function stop(context: Context, { folder }: Target, { dryRun }: { dryRun: boolean }): Promise<Change> {
+  return isolate(context, async (change) => {
+    const { record: before } = await loadRecord(folder);
+    const { wanted, run } = await observe(folder, before);
+    change.changed = wanted || (run !== null && run.life !== "ended");
+    if (dryRun || (run === null && !existsSync(folder.path))) return;
+
+    // Before the lock, so that the stop sticks even if this command is killed while it waits.
+    await withdraw(folder);
+    context.report("progress", folder.name, "stopping");
+    const { record, outcomes } = await reconcile(context, folder, { kind: "stop" });
+    for (const outcome of outcomes) {
+      if (outcome.kind === "terminate-failed") throw errorOf(folder, record, outcome.failure);
+      if (outcome.kind !== "terminated") continue;
+      change.changed ||= run === null;
+      if (outcome.doubt) {
+        const hint = "check it by hand; with control.status, zush can tell by itself";
+        throw new ZushError("control-failed", `${folder.name} may still be running: ${outcome.doubt}`, { hint });
+      }
+    }
+    context.report("progress", folder.name, "stopped");
+  });
+}

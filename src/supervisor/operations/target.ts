@@ -1,0 +1,32 @@
+import type { Declaration } from "../../config/declaration.ts";
+import { type ConfigError, toZushError, type ZushError } from "../../config/errors.ts";
+import type { Context } from "../context.ts";
+import type { Launch } from "../launch/launch.ts";
+import type { ServiceFolder } from "../store/folder.ts";
+
+/** A service that an operation is asked to act on. It may be declared, on record, or both. */
+export interface Target {
+  folder: ServiceFolder;
+  /** What its file says now: null if it is not in one, an error if the entry or the file is broken. */
+  declaration: Declaration | ConfigError | null;
+  /** Whether its file no longer says what it said at this launch. */
+  hasChangedSince(launch: Launch): Promise<boolean>;
+}
+
+/** What an operation did to one service. */
+export interface Change {
+  changed: boolean;
+  error: ZushError | null;
+}
+
+/** Runs an operation so that its failure is a result, and touches no other service. Only an interrupt passes through. */
+export async function isolate(context: Context, operation: (change: Change) => Promise<void>): Promise<Change> {
+  const change: Change = { changed: false, error: null };
+  try {
+    await operation(change);
+  } catch (error) {
+    context.signal.throwIfAborted();
+    change.error = toZushError(error);
+  }
+  return change;
+}

@@ -1,0 +1,54 @@
+import { runOf } from "./marker.ts";
+import type { Snapshot } from "./snapshot.ts";
+import type { ProcessId, ProcessInfo } from "./table.ts";
+
+/** What is known of a group of processes that zush started. */
+export interface Lineage {
+  /** A run's id, which covers all its roles, or the whole marker of one helper command. */
+  marker: string;
+  /** The first process, which was given a session of its own. */
+  leader: ProcessId;
+  /** Processes that were seen to belong earlier. */
+  known: readonly (ProcessId | null)[];
+}
+
+/**
+ * Finds every live process of a lineage: those that carry its marker, their descendants, and the sessions that they
+ * lead. One that carries another marker was started by zush for something else, and the search ends there.
+ */
+export function findFamily(snapshot: Snapshot, { marker, leader, known }: Lineage): ProcessInfo[] {
+  const isOurs = (other: string | null): boolean => other !== null && (other === marker || runOf(other) === marker);
+  const family = new Set<ProcessInfo>([
+    ...[leader, ...known].flatMap((id) => snapshot.find(id) ?? []),
+    ...snapshot.markedWith(runOf(marker), leader.start).filter((process) => isOurs(snapshot.markerOf(process))),
+  ]);
+  const sessions = new Set<number>();
+  for (const member of family) {
+    const relatives = [...snapshot.childrenOf(member.pid)];
+    // A session's number can be reused once it is empty, so it counts only while one of ours is in it.
+    if ((member.session === member.pid || member.session === leader.pid) && !sessions.has(member.session)) {
+      sessions.add(member.session);
+      relatives.push(...snapshot.inSession(member.session));
+    }
+    for (const relative of relatives) {
+      const other = snapshot.markerOf(relative);
+      if (relative.start >= leader.start && (other === null || isOurs(other))) family.add(relative);
+    }
+  }
+  // zush may be asked to stop the very service that it was called from.
+  return [...family].filter(({ pid }) => pid > 1 && pid !== process.pid);
+}
+
+/** The member that has been there longest, which for a program with workers is their master. */
+export function eldest(processes: readonly ProcessInfo[]): ProcessInfo | null {
+  const pids = new Set(processes.map(({ pid }) => pid));
+  const roots = processes.filter(({ parent }) => !pids.has(parent));
+  return roots.toSorted((one, other) => one.start - other.start || one.pid - other.pid)[0] ?? null;
+}
+
+export function describeProcesses(processes: readonly ProcessInfo[]): string {
+  const shown = processes.slice(0, 5).map(({ pid, name }) => `pid ${pid} (${name})`);
+  return processes.length > shown.length
+    ? `${shown.join(", ")} and ${processes.length - shown.length} more`
+    : shown.join(", ");
+}

@@ -1,0 +1,43 @@
+import { randomBytes } from "node:crypto";
+
+/**
+ * Every process of a run inherits a marker: the run's id, followed by a dot and a role for those that zush adds.
+ *
+ * Programs clear or overwrite their environment, so on Linux the id travels a second way, as the soft limit on file
+ * locks. The kernel has not enforced that limit since 2.4, but hands it down through fork, exec and setsid.
+ */
+export const MARKER_VARIABLE = "ZUSH_RUN";
+
+export type Role = "service" | "keeper" | "probe";
+
+const TAG_BASE = 2 ** 48;
+
+export function newRunId(): string {
+  return randomBytes(6).toString("hex");
+}
+
+export function keeperMarker(run: string): string {
+  return `${run}.keeper`;
+}
+
+/** Unique, so that one command's processes can be ended without the rest of the run. */
+export function helperMarker(run: string, purpose: "probe" | "control"): string {
+  return `${run}.${purpose}-${randomBytes(4).toString("hex")}`;
+}
+
+export function runOf(marker: string): string {
+  return marker.split(".")[0] ?? "";
+}
+
+export function roleOf(marker: string): Role {
+  if (marker.endsWith(".keeper")) return "keeper";
+  return marker.includes(".probe-") ? "probe" : "service";
+}
+
+export function tagOf(run: string): number {
+  return TAG_BASE + Number.parseInt(run, 16);
+}
+
+export function runOfTag(tag: number): string | null {
+  return tag >= TAG_BASE && tag < 2 * TAG_BASE ? (tag - TAG_BASE).toString(16).padStart(12, "0") : null;
+}

@@ -1,0 +1,101 @@
+import { readdirSync, readFileSync, readlinkSync } from "node:fs";
+import { errorCode } from "../../config/errors.ts";
+import { MARKER_VARIABLE, runOfTag } from "./marker.ts";
+import type { Endpoint, ProcessInfo, ProcessTable } from "./table.ts";
+
+const O_CLOEXEC = 0o2000000;
+const MOST_LISTINGS = 8;
+const MARKER = new RegExp(`(?:^|\\0)${MARKER_VARIABLE}=([^\\0]+)`);
+
+/** Linux's process table, read from /proc. Start times are clock ticks since boot. */
+export function procfsTable(): ProcessTable {
+  let boot: string | undefined;
+  return {
+    kind: "proc",
+    bootId: () => (boot ??= read("/proc/sys/kernel/random/boot_id").trim()),
+    get,
+    list,
+    markerOf: (pid) =>
+      MARKER.exec(read(`/proc/${pid}/environ`))?.[1] ??
+      runOfTag(Number(/^Max file locks +(\d+)/m.exec(read(`/proc/${pid}/limits`))?.[1])),
+    commandLineOf: (pid) => read(`/proc/${pid}/cmdline`).replaceAll("\0", " ").trim(),
+    parseStart: Number,
+    listenersOn(endpoint, among) {
+      const sockets = new Set(listeningInodes(endpoint).map((inode) => `socket:[${inode}]`));
+      if (sockets.size === 0) return null;
+      return (among ?? pids()).filter((pid) =>
+        entries(`/proc/${pid}/fd`).some((fd) => sockets.has(orIfGone("", () => readlinkSync(`/proc/${pid}/fd/${fd}`)))),
+      );
+    },
+    inheritedDescriptors: () =>
+      entries("/proc/self/fd")
+        .map(Number)
+        .filter((fd) => {
+          const flags = fd > 2 ? /^flags:\s*(\d+)/m.exec(read(`/proc/self/fdinfo/${fd}`))?.[1] : undefined;
+          return flags !== undefined && (Number.parseInt(flags, 8) & O_CLOEXEC) === 0;
+        }),
+  };
+}
+
+/** A process that ends while the table is read may have left a child, so the listing is repeated for newcomers. */
+function list(): ProcessInfo[] {
+  const seen = new Map<number, ProcessInfo | null>();
+  for (let round = 0; round < MOST_LISTINGS; round++) {
+    const newcomers = pids().filter((pid) => !seen.has(pid));
+    for (const pid of newcomers.reverse()) seen.set(pid, get(pid));
+    if (newcomers.every((pid) => seen.get(pid) !== null)) break;
+  }
+  return [...seen.values()].filter((process) => process !== null);
+}
+
+function get(pid: number): ProcessInfo | null {
+  const stat = read(`/proc/${pid}/stat`);
+  // The name may hold spaces and brackets, so fields are counted from the last bracket. The first one is the state.
+  const nameEnd = stat.lastIndexOf(")");
+  if (nameEnd < 0) return null;
+  const fields = stat.slice(nameEnd + 2).split(" ");
+  const [state, parent, group, session] = fields;
+  // A process whose first thread has ended shows as a zombie while its other threads work on.
+  if (state === "X" || (state === "Z" && Number(fields[17]) <= 1)) return null;
+  return {
+    pid,
+    start: Number(fields[19]),
+    parent: Number(parent),
+    group: Number(group),
+    session: Number(session),
+    name: stat.slice(stat.indexOf("(") + 1, nameEnd),
+    suspended: state === "T",
+  };
+}
+
+function listeningInodes(endpoint: Endpoint): string[] {
+  if ("socket" in endpoint) {
+    const listening = read("/proc/net/unix").matchAll(/^\S+ \S+ \S+ 00010000 \S+ \S+ +(\d+) (.+)$/gm);
+    return [...listening].flatMap(([, inode = "", path]) => (path === endpoint.socket ? [inode] : []));
+  }
+  const port = endpoint.port.toString(16).toUpperCase().padStart(4, "0");
+  const row = new RegExp(`^ *\\d+: \\w+:${port} \\S+ 0A(?: +\\S+){5} +(\\d+)`, "gm");
+  return [...(read("/proc/net/tcp") + read("/proc/net/tcp6")).matchAll(row)].map(([, inode = ""]) => inode);
+}
+
+function pids(): number[] {
+  return readdirSync("/proc").map(Number).filter(Number.isInteger);
+}
+
+function read(path: string): string {
+  return orIfGone("", () => readFileSync(path, "utf8"));
+}
+
+function entries(path: string): string[] {
+  return orIfGone([], () => readdirSync(path));
+}
+
+/** Other errors, such as running out of descriptors, must not make a live process look dead. */
+function orIfGone<Value>(fallback: Value, look: () => Value): Value {
+  try {
+    return look();
+  } catch (error) {
+    if (["ENOENT", "ESRCH", "EACCES", "EPERM"].includes(errorCode(error) ?? "")) return fallback;
+    throw error;
+  }
+}

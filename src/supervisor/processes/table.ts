@@ -1,0 +1,83 @@
+import { existsSync } from "node:fs";
+import { procfsTable } from "./procfs.ts";
+import { psTable } from "./ps.ts";
+
+/** A pid is reused; a pid with its start time, within one boot, is not. */
+export interface ProcessId {
+  pid: number;
+  start: number;
+}
+
+export interface ProcessInfo extends ProcessId {
+  parent: number;
+  group: number;
+  /** Its session, or its process group where the system does not tell sessions. */
+  session: number;
+  name: string;
+  suspended: boolean;
+}
+
+/** A listening socket: a TCP port on any address, or a path. */
+export type Endpoint = { port: number } | { socket: string };
+
+/** All that zush asks the system about processes. A zombie is dead, and appears nowhere. */
+export interface ProcessTable {
+  readonly kind: "proc" | "ps";
+  bootId(): string;
+  get(pid: number): ProcessInfo | null;
+  list(): ProcessInfo[];
+  /** The marker that a process carries, if any (see marker.ts). */
+  markerOf(pid: number): string | null;
+  commandLineOf(pid: number): string;
+  /** Reads a start time as the keeper writes it. */
+  parseStart(text: string): number;
+  /** The pids that listen there: null if nothing is known to, and empty if the holder cannot be seen. */
+  listenersOn(endpoint: Endpoint, among?: readonly number[]): number[] | null;
+  /** The descriptors above 2 that a child of this process would inherit. */
+  inheritedDescriptors(): number[];
+}
+
+let chosen: ProcessTable | undefined;
+
+export function processTable(): ProcessTable {
+  chosen ??= process.env.ZUSH_PROCESS_TABLE !== "ps" && existsSync("/proc/self/stat") ? procfsTable() : psTable();
+  return chosen;
+}
+
+export function isAlive(id: ProcessId | null): boolean {
+  return id !== null && processTable().get(id.pid)?.start === id.start;
+}
+
+export function isSame(one: ProcessId | null, other: ProcessId | null): boolean {
+  return one !== null && one.pid === other?.pid && one.start === other.start;
+}
+
+export function idOf({ pid, start }: ProcessId): ProcessId {
+  return { pid, start };
+}
+
+/** False if that very process is gone, or may not be signalled. */
+export function sendSignal(id: ProcessId, signal: NodeJS.Signals): boolean {
+  return id.pid !== process.pid && isAlive(id) && deliver(id.pid, 1, signal);
+}
+
+/** Holds process groups still while `work` runs. The kernel stops a group at one stroke, so none of it can fork away. */
+export async function whileFrozen<Result>(groups: readonly number[], work: () => Promise<Result>): Promise<Result> {
+  const own = processTable().get(process.pid)?.group;
+  const frozen = [...new Set(groups)].filter((group) => group !== own && deliver(group, -1, "SIGSTOP"));
+  try {
+    return await work();
+  } finally {
+    for (const group of frozen) deliver(group, -1, "SIGCONT");
+  }
+}
+
+/** The only place that sends a signal. As targets, 0, 1 and -1 mean our own group, init and everyone. */
+function deliver(number: number, sign: 1 | -1, signal: NodeJS.Signals): boolean {
+  if (!Number.isInteger(number) || number <= 1) return false;
+  try {
+    return process.kill(sign * number, signal);
+  } catch {
+    return false;
+  }
+}

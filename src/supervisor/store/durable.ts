@@ -1,0 +1,32 @@
+import { closeSync, fsync, openSync, renameSync, rmSync, writeFileSync } from "node:fs";
+import { dirname } from "node:path";
+import { promisify } from "node:util";
+
+const flush = promisify(fsync);
+
+/** Replaces a file so that a reader, a crash and a power cut all see the old content or the new. The caller holds the lock. */
+export async function replaceFile(file: string, content: string, { durable = true } = {}): Promise<void> {
+  const draft = `${file}.tmp`;
+  try {
+    const descriptor = openSync(draft, "w", 0o600);
+    try {
+      writeFileSync(descriptor, content);
+      if (durable) await flush(descriptor);
+    } finally {
+      closeSync(descriptor);
+    }
+    renameSync(draft, file);
+  } catch (error) {
+    rmSync(draft, { force: true });
+    throw error;
+  }
+  if (durable) await flushFolder(dirname(file));
+}
+
+/** Makes the creation, renaming or removal of an entry last. */
+export async function flushFolder(folder: string): Promise<void> {
+  const descriptor = openSync(folder, "r");
+  // Some file systems cannot flush a folder; the change itself has been made.
+  await flush(descriptor).catch(() => {});
+  closeSync(descriptor);
+}

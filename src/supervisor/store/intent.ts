@@ -1,0 +1,27 @@
+import { existsSync, unlinkSync, writeFileSync } from "node:fs";
+import { join } from "node:path";
+import { isAbsent } from "../../config/errors.ts";
+import { flushFolder } from "./durable.ts";
+import type { ServiceFolder } from "./folder.ts";
+
+/** Whether the user wants it running. This is an empty file of its own, so a stop needs neither free space nor the lock. */
+export function isWanted(folder: ServiceFolder): boolean {
+  return existsSync(join(folder.path, "wanted"));
+}
+
+export async function want(folder: ServiceFolder): Promise<void> {
+  writeFileSync(join(folder.path, "wanted"), "", { mode: 0o600 });
+  await flushFolder(folder.path);
+}
+
+/** True if it had been wanted. */
+export async function withdraw(folder: ServiceFolder): Promise<boolean> {
+  try {
+    unlinkSync(join(folder.path, "wanted"));
+  } catch (error) {
+    if (isAbsent(error)) return false;
+    throw error;
+  }
+  await flushFolder(folder.path);
+  return true;
+}

@@ -1,0 +1,74 @@
+import { randomBytes } from "node:crypto";
+import { existsSync, rmSync, writeFileSync } from "node:fs";
+import { join } from "node:path";
+import { errorMessage } from "../../config/errors.ts";
+import type { Context } from "../context.ts";
+import type { Occurrence, PendingEvent, ServiceRecord } from "../lifecycle/record.ts";
+import type { ServiceFolder } from "./folder.ts";
+import { appendEvents, readEvents } from "./journal.ts";
+import { writeRecord } from "./record-file.ts";
+
+const FLAG = "undelivered";
+const MAX_UNDELIVERED = 100;
+
+/**
+ * Writes one service's record and events, under its lock. Events are saved inside the record first and copied to the
+ * journal after, while an empty file `undelivered` exists. Whoever finds that file finishes the job, so each change
+ * reaches the journal exactly once, wherever zush is killed.
+ */
+export class Ledger {
+  readonly #context: Context;
+  readonly #folder: ServiceFolder;
+  readonly #flag: string;
+  #saved: string;
+  #undelivered: PendingEvent[] = [];
+  #unsaved: PendingEvent[] = [];
+
+  constructor(context: Context, folder: ServiceFolder, onDisk: ServiceRecord | null) {
+    this.#context = context;
+    this.#folder = folder;
+    this.#flag = join(folder.path, FLAG);
+    this.#saved = onDisk ? fingerprint(onDisk) : "";
+    if (onDisk && hasUndeliveredEvents(folder)) {
+      const delivered = new Set(readEvents(context.storage).map(({ id }) => id));
+      this.#undelivered = onDisk.outbox.filter(({ id }) => !delivered.has(id));
+    }
+  }
+
+  add(occurrences: readonly Occurrence[], wall: number): void {
+    const { name: service, project } = this.#folder;
+    const at = new Date(wall).toISOString();
+    for (const occurrence of occurrences) {
+      this.#unsaved.push({ at, service, project, ...occurrence, id: randomBytes(8).toString("hex") });
+    }
+  }
+
+  async save(record: ServiceRecord): Promise<void> {
+    const current = fingerprint(record);
+    if (current === this.#saved && this.#unsaved.length === 0) return;
+    const outbox = [...this.#undelivered, ...this.#unsaved].slice(-MAX_UNDELIVERED);
+    if (outbox.length > 0) writeFileSync(this.#flag, "", { mode: 0o600 });
+    await writeRecord(this.#folder, { ...record, outbox });
+    this.#saved = current;
+    this.#undelivered = outbox;
+    this.#unsaved = [];
+  }
+
+  async deliver(): Promise<void> {
+    try {
+      if (this.#undelivered.length > 0) await appendEvents(this.#context.storage, this.#undelivered);
+      this.#undelivered = [];
+      rmSync(this.#flag, { force: true });
+    } catch (error) {
+      this.#context.report("debug", this.#folder.name, `its events wait for the journal: ${errorMessage(error)}`);
+    }
+  }
+}
+
+export function hasUndeliveredEvents(folder: ServiceFolder): boolean {
+  return existsSync(join(folder.path, FLAG));
+}
+
+function fingerprint(record: ServiceRecord): string {
+  return JSON.stringify({ ...record, outbox: [] });
+}

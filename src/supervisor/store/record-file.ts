@@ -1,0 +1,94 @@
+import { readFileSync, renameSync } from "node:fs";
+import { basename, join } from "node:path";
+import * as v from "valibot";
+import { isAbsent, KeyProblem, ZushError } from "../../config/errors.ts";
+import type { Storage } from "../../config/storage.ts";
+import { definitionOf } from "../launch/launch.ts";
+import { RECORD_VERSION, recordSchema, type ServiceRecord } from "../lifecycle/record.ts";
+import { replaceFile } from "./durable.ts";
+import { allScopes, foldersIn, type ServiceFolder, scopePath, USER_SCOPE } from "./folder.ts";
+
+const RECORD = "record.json";
+/** The record as it was when the last run began. It gives a torn record its definition back. */
+const SPARE = "record.spare.json";
+
+type Reading = ServiceRecord | "absent" | "torn";
+
+/** Needs no lock. Throws for a record of a later format, which must not be acted on or rewritten. */
+export function readRecord(folder: ServiceFolder): Reading {
+  const reading = parse(join(folder.path, RECORD));
+  return typeof reading === "string" ? reading : { ...reading, name: folder.name, project: folder.project };
+}
+
+export function readSpare(folder: ServiceFolder): ServiceRecord | null {
+  const reading = parse(join(folder.path, SPARE));
+  return typeof reading === "string" ? null : reading;
+}
+
+export function writeRecord(folder: ServiceFolder, record: ServiceRecord): Promise<void> {
+  return replaceFile(join(folder.path, RECORD), serialise(record));
+}
+
+export function writeSpare(folder: ServiceFolder, record: ServiceRecord): Promise<void> {
+  return replaceFile(join(folder.path, SPARE), serialise({ ...record, outbox: [] }), { durable: false });
+}
+
+export function recordPath(folder: ServiceFolder): string {
+  return join(folder.path, RECORD);
+}
+
+/** Keeps a torn record for inspection, and returns its new path. */
+export function setAside(folder: ServiceFolder): string {
+  const path = join(folder.path, `${RECORD}.torn-${new Date().toISOString().replace(/\D/g, "")}`);
+  renameSync(recordPath(folder), path);
+  return path;
+}
+
+/** Every service on record. A scope's folder holds only a digest of its project's path, so that is read from a record. */
+export function allFolders(storage: Storage): ServiceFolder[] {
+  return allScopes(storage).flatMap((scope) => {
+    if (basename(scope) === USER_SCOPE) return foldersIn(scope, null);
+    const folders = foldersIn(scope, null);
+    for (const file of folders.flatMap(({ path }) => [join(path, RECORD), join(path, SPARE)])) {
+      const project = projectIn(file);
+      if (project !== null && scopePath(storage, project) === scope)
+        return folders.map((folder) => ({ ...folder, project }));
+    }
+    return folders.map((folder) => ({ ...folder, project: `unknown (${basename(scope)})` }));
+  });
+}
+
+function projectIn(file: string): string | null {
+  try {
+    const { project } = JSON.parse(readFileSync(file, "utf8"));
+    return typeof project === "string" ? project : null;
+  } catch {
+    return null;
+  }
+}
+
+function parse(file: string): Reading {
+  try {
+    const data = JSON.parse(readFileSync(file, "utf8"));
+    if (typeof data?.version === "number" && data.version > RECORD_VERSION) {
+      throw new ZushError(
+        "newer-format",
+        `${file} has format ${data.version}, and this zush reads up to ${RECORD_VERSION}`,
+        {
+          hint: "upgrade zush; the record has been left as it is",
+        },
+      );
+    }
+    const record = v.parse(recordSchema, data);
+    definitionOf(record.launch);
+    return record;
+  } catch (error) {
+    if (isAbsent(error)) return "absent";
+    if (error instanceof SyntaxError || error instanceof v.ValiError || error instanceof KeyProblem) return "torn";
+    throw error;
+  }
+}
+
+function serialise(record: ServiceRecord): string {
+  return `${JSON.stringify(record, null, 1)}\n`;
+}

@@ -1,0 +1,79 @@
+import { processesOfRun } from "../keeper/crew.ts";
+import { readNotes, runsWithNotes } from "../keeper/notes.ts";
+import { runKeptBy } from "../keeper/spawn.ts";
+import { now } from "../lifecycle/clock.ts";
+import { blankRecord, type Run, runOf, type ServiceRecord } from "../lifecycle/record.ts";
+import { eldest } from "../processes/family.ts";
+import { nextSnapshot, type Snapshot } from "../processes/snapshot.ts";
+import { idOf, processTable } from "../processes/table.ts";
+import type { ServiceFolder } from "./folder.ts";
+import { readRecord, readSpare } from "./record-file.ts";
+
+export interface Loaded {
+  record: ServiceRecord;
+  /** `intact` is as it stands on disk. The others were pieced together, and have not been written. */
+  origin: "intact" | "absent" | "torn";
+}
+
+/** Reads a service's record. If that is torn or gone, the spare copy and the process table tell what runs. */
+export async function loadRecord(folder: ServiceFolder): Promise<Loaded> {
+  const reading = readRecord(folder);
+  if (typeof reading !== "string") return { record: reading, origin: "intact" };
+
+  const snapshot = await nextSnapshot();
+  // The first start of this service may have been recorded in the meantime.
+  const again = readRecord(folder);
+  if (typeof again !== "string") return { record: again, origin: "intact" };
+
+  const { name, project } = folder;
+  const base = { ...(readSpare(folder) ?? blankRecord(name, project)), name, project };
+  const live = findLiveRun(folder, snapshot);
+  if (live === null) return { record: base, origin: again };
+  const remembered = runOf(base.phase);
+  const run = remembered?.id === live.id ? { ...remembered, main: live.main, readyAt: live.readyAt } : live;
+  return { record: { ...base, phase: { kind: "up", run } }, origin: again };
+}
+
+function findLiveRun(folder: ServiceFolder, snapshot: Snapshot): Run | null {
+  const keepers = keepersIn(snapshot).flatMap(({ id, commandLine }) => {
+    const run = runKeptBy(commandLine, folder.path);
+    return run === null ? [] : [[run, id] as const];
+  });
+  const keeperOf = new Map(keepers);
+  for (const id of new Set([...keeperOf.keys(), ...runsWithNotes(folder.path)])) {
+    const keeper = keeperOf.get(id) ?? { pid: -1, start: 0 };
+    // Notes may date from an earlier boot, so only markers and a live keeper count here.
+    const notes = {
+      ...readNotes(folder.path, id),
+      ...(keeperOf.has(id) ? {} : { waiter: null, pump: null, main: null }),
+    };
+    const { service } = processesOfRun(snapshot, { id, keeper, main: null }, notes);
+    const main = snapshot.find(notes.main) ?? eldest(service);
+    if (main === null) continue;
+    const startedAt = now();
+    return {
+      id,
+      keeper,
+      main: idOf(main),
+      startedAt,
+      readyAt: startedAt.uptime,
+      log: { segment: 0, offset: 0 },
+      pidFile: null,
+      health: null,
+    };
+  }
+  return null;
+}
+
+const keeperLists = new WeakMap<Snapshot, { id: Run["keeper"]; commandLine: string }[]>();
+
+/** Worked out once for a snapshot, however many services start for the first time together. */
+function keepersIn(snapshot: Snapshot): { id: Run["keeper"]; commandLine: string }[] {
+  const list =
+    keeperLists.get(snapshot) ??
+    snapshot.processes
+      .filter((process) => process.session === process.pid && /^(\w*sh|busybox)$/.test(process.name))
+      .map((process) => ({ id: idOf(process), commandLine: processTable().commandLineOf(process.pid) }));
+  keeperLists.set(snapshot, list);
+  return list;
+}

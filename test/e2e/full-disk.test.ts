@@ -1,0 +1,70 @@
+// Promise 7: a full disk is survived.
+import assert from "node:assert/strict";
+import { execFileSync } from "node:child_process";
+import { mkdirSync, readFileSync, rmSync, writeFileSync } from "node:fs";
+import { join } from "node:path";
+import { test } from "node:test";
+import { inNamespace } from "../support/needs.ts";
+import { until } from "../support/processes.ts";
+import { SLEEPER, sandbox } from "../support/sandbox.ts";
+
+const waitFor = (file) => `until [ -e ${file} ]; do sleep 0.02; done`;
+
+async function onSmallDisk(box, { inodes }, work) {
+  mkdirSync(box.home);
+  execFileSync("mount", ["-t", "tmpfs", "-o", "size=1m,nr_inodes=200", "tmpfs", box.home]);
+  const filler = join(box.home, "filler");
+  const fill = () => {
+    mkdirSync(filler);
+    assert.throws(() => writeFileSync(join(filler, "bytes"), Buffer.alloc(2 << 20)), { code: "ENOSPC" });
+    // Without inodes no folder can be made, as on a full ext4, and so no lock can be taken.
+    if (inodes)
+      assert.throws(() => Array.from({ length: 200 }, (_, index) => writeFileSync(join(filler, `${index}`), "")), {
+        code: "ENOSPC",
+      });
+  };
+  try {
+    await work(fill, () => rmSync(filler, { recursive: true }));
+  } finally {
+    await box.zush("services --all --stop");
+    execFileSync("umount", ["--lazy", box.home]);
+  }
+}
+
+inNamespace("a full disk, in a mount namespace", import.meta.url, () => {
+  for (const inodes of [false, true]) {
+    test(`services never block, and stop works and sticks (${inodes ? "no inodes either" : "no blocks"})`, async (t) => {
+      const flood = `${waitFor("full")}; head -c 20000000 /dev/zero; touch flooded; ${waitFor("freed")}; echo; echo after; sleep 600`;
+      const box = sandbox(t, {
+        chatty: { command: flood, log: { max_size: "64KB" } },
+        web: { command: SLEEPER, auto_restart: true },
+        leaver: { command: `${waitFor("full")}; exit 42` },
+        late: { command: "touch ran; sleep 600", autostart: false },
+      });
+      await onSmallDisk(box, { inodes }, async (fill, free) => {
+        await box.ok("services --all --start");
+        const record = join(await box.folderOf("web"), "record.json");
+        const before = readFileSync(record, "utf8");
+        fill();
+        box.write("full");
+        await until(() => box.has("flooded"));
+
+        assert.match((await box.status("chatty")).warnings[0], /output was lost/);
+        assert.equal((await box.reaches("leaver", "failed")).lastExit.code, 42);
+        assert.equal((await box.zush("services late --start")).error.kind, "disk-full");
+        assert.equal((await box.zush("services web --restart")).error.kind, "disk-full");
+        assert.deepEqual([box.has("ran"), box.alive().length], [false, 1]);
+
+        assert.equal((await box.stop("web")).json.services[0].state, "stopped");
+        assert.deepEqual(box.alive(), []);
+        assert.equal(readFileSync(record, "utf8"), before);
+
+        free();
+        box.write("freed");
+        assert.deepEqual((await box.zush("sweep")).json.restarted, []);
+        assert.deepEqual([(await box.status("web")).state, box.pids().length], ["stopped", 1]);
+        await until(async () => (await box.log("chatty")).endsWith("\nafter\n"));
+      });
+    });
+  }
+});

@@ -1,0 +1,159 @@
+// Promise 5: nothing is lost with zush gone.
+import assert from "node:assert/strict";
+import { createHash, randomBytes } from "node:crypto";
+import { readdirSync, readFileSync, statSync } from "node:fs";
+import { join } from "node:path";
+import { test } from "node:test";
+import { findProgram, needs, needsLinux } from "../support/needs.ts";
+import { kill, readProc, until } from "../support/processes.ts";
+import { SLEEPER, sandbox, ZUSH } from "../support/sandbox.ts";
+
+const WAIT = "until [ -e go ]; do sleep 0.02; done";
+const count = (last) => `i=0; while [ $i -lt ${last} ]; do i=$((i + 1)); echo line $i; done`;
+const numbered = (first, last) =>
+  Array.from({ length: last - first + 1 }, (_, index) => `line ${first + index}\n`).join("");
+const digest = (bytes) => createHash("sha256").update(bytes).digest("hex");
+const logFiles = (folder) => readdirSync(folder).filter((name) => name.includes(".log"));
+
+for (const shell of ["sh", "bash", "busybox"]) {
+  test(
+    `with no zush running, every byte is kept through rotations and the exit code is noted (${shell})`,
+    needs(shell),
+    async (t) => {
+      const box = sandbox(t, {
+        web: {
+          command: `${WAIT}; cat data; exit 17`,
+          log: { max_size: "256KB", keep: 100 },
+          env: { UID: "x", "a.b": "c" },
+        },
+      });
+      box.write(
+        "keeper-shell",
+        `#!/bin/sh\nexec ${findProgram(shell)} ${{ sh: "", bash: "--posix", busybox: "sh" }[shell]} "$@"\n`,
+        0o755,
+      );
+      const data = Buffer.concat([
+        randomBytes(2 << 20),
+        Buffer.alloc(1 << 20, "x"),
+        Buffer.from("\n\xff\xfe no line break", "latin1"),
+      ]);
+      box.write("data", data);
+      await box.start("web", { env: { ZUSH_KEEPER_SHELL: box.path("keeper-shell") } });
+      const folder = await box.folderOf("web");
+      box.write("go");
+      await until(() => box.processes().length === 0);
+
+      assert.ok(logFiles(folder).length > 12);
+      for (const name of logFiles(folder)) assert.ok(statSync(join(folder, name)).size <= 256 * 1024, name);
+      assert.equal(digest((await box.ok("logs web --raw -n all")).bytes), digest(data));
+      assert.equal((await box.status("web")).lastExit.code, 17);
+    },
+  );
+}
+
+test("only `keep` rotated files remain, and the last lines are read across them", async (t) => {
+  const task = { command: count(3000), task: true };
+  const box = sandbox(t, {
+    web: { ...task, log: { max_size: "4KB", keep: 2 } },
+    none: { ...task, log: { max_size: "4KB", keep: 0 } },
+  });
+  await box.ok("services --all --start");
+  assert.equal(logFiles(await box.folderOf("web")).length, 3);
+  assert.equal((await box.ok("logs web --raw -n 600")).stdout, numbered(2401, 3000));
+  assert.equal((await box.ok("logs web --raw")).stdout, numbered(2901, 3000));
+  assert.equal((await box.ok("logs web -n 0")).stdout, "");
+  const rest = await box.log("none");
+  assert.ok(rest.length <= 4096 && numbered(1, 3000).endsWith(rest));
+});
+
+test("stdout and stderr keep one order, and writing to /dev/stderr truncates nothing", async (t) => {
+  const box = sandbox(t, {
+    web: { command: "echo 1; echo 2 >&2; echo 3 > /dev/stderr; echo 4 > /dev/stdout; printf 5", task: true },
+    db: { command: "echo x", task: true },
+  });
+  await box.ok("services --all --start");
+  assert.equal(await box.log("web"), "1\n2\n3\n4\n5");
+  assert.equal((await box.ok("logs -n 2")).stdout, "web | 4\nweb | 5\ndb  | x\n");
+  const [entry] = (await box.ok("logs db --json")).jsonLines;
+  assert.deepEqual([entry.line, entry.project, entry.service], ["x", box.project, "db"]);
+});
+
+test("a line of 1 MB and invalid UTF-8 come out as one JSON line each", async (t) => {
+  const box = sandbox(t, { web: { command: "cat data", task: true } });
+  box.write("data", Buffer.from(`${"x".repeat(1 << 20)}\n\xff\n`, "latin1"));
+  await box.start("web");
+  assert.deepEqual(
+    (await box.ok("logs web --json")).jsonLines.map(({ line }) => [line.length, line[0]]),
+    [
+      [1 << 20, "x"],
+      [1, "\ufffd"],
+    ],
+  );
+});
+
+test("-f follows through rotations and a restart", async (t) => {
+  const box = sandbox(t, {
+    web: { command: `echo begun; ${WAIT}; ${count(2000)}; sleep 600`, log: { max_size: "4KB", keep: 100 } },
+  });
+  await box.start("web");
+  const follower = box.launch("logs web -f --raw");
+  const oneRun = `begun\n${numbered(1, 2000)}`;
+  await until(() => follower.soFar().stdout === "begun\n");
+  box.write("go");
+  await until(() => follower.soFar().stdout.length >= oneRun.length);
+  await box.ok("services web --restart");
+  await until(() => follower.soFar().stdout.length >= 2 * oneRun.length);
+  follower.kill("SIGINT");
+  const { code, stdout } = await follower.done;
+  assert.deepEqual([code, stdout], [130, oneRun + oneRun]);
+});
+
+test("a reader that leaves early is no error", async (t) => {
+  const box = sandbox(t, { web: { command: count(50_000), task: true } });
+  await box.start("web");
+  const { stdout, stderr } = await box.spawn([
+    "sh",
+    "-c",
+    '{ "$@"; echo $? >&2; } | head -n 1',
+    "sh",
+    process.execPath,
+    ZUSH,
+    "logs",
+    "-n",
+    "all",
+    "-f",
+  ]).done;
+  assert.deepEqual([stdout, stderr], ["web | line 1\n", "0\n"]);
+});
+
+test("`kill 0` in a service costs neither its output nor its exit code", async (t) => {
+  const box = sandbox(t, { web: { command: `${WAIT}; trap '' TERM; kill 0; echo survived; exit 6` } });
+  await box.start("web");
+  box.write("go");
+  assert.equal((await box.reaches("web", "failed")).lastExit.code, 6);
+  await until(async () => (await box.log("web")) === "survived\n");
+});
+
+test("a killed dd is replaced, and a killed pump is noticed and healed", needsLinux, async (t) => {
+  const box = sandbox(t, { web: { command: `${WAIT}; echo again; ${SLEEPER}`, auto_restart: true } });
+  await box.start("web");
+  const folder = await box.folderOf("web");
+  const notes = readFileSync(
+    join(
+      folder,
+      readdirSync(folder).find((name) => name.startsWith("run.")),
+    ),
+    "utf8",
+  );
+  const pump = Number(/^pump (\d+)/m.exec(notes)[1]);
+  await kill(Number(readProc(pump, `task/${pump}/children`)));
+  box.write("go");
+  await until(async () => (await box.log("web")) === "again\n");
+  assert.match((await box.ok("services web")).stderr, /output was lost/);
+
+  await kill(pump);
+  const { state, health } = await box.status("web");
+  assert.equal(state, "unhealthy");
+  assert.match(health.message, /log pump was killed/);
+  assert.deepEqual((await box.ok("sweep")).json.restarted, ["web"]);
+});

@@ -1,0 +1,136 @@
+// Promise 4: started means ready.
+import assert from "node:assert/strict";
+import { test } from "node:test";
+import { generate } from "selfsigned";
+import { needs, needsLinux } from "../support/needs.ts";
+import { freePort, until } from "../support/processes.ts";
+import { fixture, SLEEPER, sandbox } from "../support/sandbox.ts";
+
+const SERVER = fixture("server.mjs");
+
+async function strangerOn(box, port) {
+  box.write("elsewhere/pids");
+  const stranger = box.spawn(SERVER, { cwd: box.path("elsewhere"), env: { PORT: port } });
+  await until(() => stranger.soFar().stdout.includes("listening"));
+  return stranger;
+}
+
+const PROBES = {
+  http: { health: { http: "http://localhost:${self.port}/" } },
+  https: { health: { http: "https://127.0.0.1:${self.port}/" }, env: { TLS: "tls.json" } },
+  "http over a socket": { health: { http: "http://localhost/", socket: "web.sock" }, env: { SOCKET: "web.sock" } },
+  "http://unix:": { health: { http: "http://unix:web.sock:/204", status: 204 }, env: { SOCKET: "web.sock" } },
+  tcp: { health: { tcp: "127.0.0.1:${self.port}" } },
+  "tcp on a socket": { health: { tcp: "unix:web.sock" }, env: { SOCKET: "web.sock" } },
+  exec: { health: { exec: "test ! -e hold && test -n $PORT" } },
+  log: { ready: { log: "^listen.ng$" } },
+};
+
+for (const [kind, keys] of Object.entries(PROBES)) {
+  test(`start waits for a probe: ${kind}`, async (t) => {
+    const box = sandbox(t, { web: { command: SERVER, port: await freePort(), ...keys } });
+    const tls = kind === "https" && (await generate());
+    box.write("tls.json", JSON.stringify({ key: tls.private, cert: tls.cert }));
+    box.write("hold");
+    const starting = box.launch("services web --start --progress-events");
+    await until(() => starting.soFar().stderr.includes("waiting:"));
+    assert.deepEqual([(await box.status("web")).state, starting.exitCode], ["starting", null]);
+    box.remove("hold");
+    const { code, json } = await starting.done;
+    assert.deepEqual([code, json.services[0].state], [0, keys.health ? "healthy" : "running"]);
+  });
+}
+
+test("a start that times out shows the probe's error and the output, and leaves nothing", async (t) => {
+  const port = await freePort();
+  const box = sandbox(t, {
+    web: {
+      command: `echo booting; ${SLEEPER}`,
+      health: { http: `http://user:hunter2@localhost:${port}/` },
+      start_timeout: "500ms",
+    },
+  });
+  const { code, error, stderr } = await box.zush("services web --start");
+  assert.deepEqual([code, error.kind, error.output], [1, "start-timeout", ["booting"]]);
+  assert.match(error.message, /not ready after 500ms.*connection refused/);
+  assert.doesNotMatch(stderr, /hunter2/);
+  assert.deepEqual(box.processes(), []);
+});
+
+test("a line from an earlier run does not make this one ready", async (t) => {
+  const box = sandbox(t, {
+    web: { command: "cat words; sleep 600", ready: { log: "accepting" }, start_timeout: "1s" },
+  });
+  box.write("words", "\x1b[32maccept\x1b[0ming, with no line break");
+  await box.start("web");
+  box.write("words", "\nrecovering\n");
+  assert.equal((await box.zush("services web --restart")).error.kind, "start-timeout");
+});
+
+test("a probe that hangs is ended with all that it started", async (t) => {
+  const exec = "sleep 600 & echo $! >> pids; echo $$ >> pids; wait";
+  const box = sandbox(t, { web: { command: "sleep 600", health: { exec, timeout: "300ms" }, start_timeout: "10m" } });
+  await box.ok("services web --start --no-wait");
+  const { state, health } = await box.status("web");
+  assert.deepEqual([state, health.message], ["starting", "the probe timed out after 300ms"]);
+  assert.deepEqual([box.pids().length, box.alive()], [2, []]);
+});
+
+for (const [table, options] of [
+  ["proc", needsLinux],
+  ["ps", needs("ps", "lsof")],
+]) {
+  test(`a taken port fails the start, naming the holder (${table})`, options, async (t) => {
+    const port = await freePort();
+    const box = sandbox(
+      t,
+      { web: { command: SLEEPER, port }, probed: { command: SLEEPER, health: { tcp: port } } },
+      { env: { ZUSH_PROCESS_TABLE: table } },
+    );
+    const stranger = await strangerOn(box, port);
+    for (const name of ["web", "probed"]) {
+      const { code, error } = await box.zush(`services ${name} --start`);
+      assert.deepEqual([code, error.kind], [1, "port-in-use"]);
+      assert.match(error.message, new RegExp(`port ${port} .* pid ${stranger.pid} `));
+    }
+    assert.deepEqual(box.pids(), []);
+  });
+}
+
+test("a stranger that takes the port during the start does not make it ready", needsLinux, async (t) => {
+  const port = await freePort();
+  const box = sandbox(t, { web: { command: SLEEPER, port, health: { http: `http://localhost:${port}/` } } });
+  await box.ok("services web --start --no-wait");
+  const stranger = await strangerOn(box, port);
+  const { state, health } = await box.status("web");
+  assert.equal(state, "starting");
+  assert.match(health.message, new RegExp(`pid ${stranger.pid} .*not part of this service`));
+});
+
+test("unless the probe says that another program answers", async (t) => {
+  const port = await freePort();
+  const box = sandbox(t, { web: { command: SLEEPER, health: { tcp: port, external: true } } });
+  await strangerOn(box, port);
+  assert.equal((await box.start("web")).state, "healthy");
+});
+
+test("starting a service that is running but unhealthy is no success", async (t) => {
+  const box = sandbox(t, { web: { command: SLEEPER, health: { exec: "test ! -e sick", interval: "10ms" } } });
+  await box.start("web");
+  box.write("sick");
+  assert.equal((await box.zush("services web --start")).error.kind, "unhealthy");
+  assert.equal(box.alive().length, 1);
+});
+
+test("Ctrl-C ends the wait with 130, and the service goes on", async (t) => {
+  const box = sandbox(t, {
+    web: { command: SLEEPER, ready: { exec: "echo $$ >> probes; test -e go || sleep 600", timeout: "10m" } },
+  });
+  const starting = box.launch("services web --start");
+  await until(() => box.pids("probes").length > 0);
+  starting.kill("SIGINT");
+  const { code, error } = await starting.done;
+  assert.deepEqual([code, error.kind, box.alive("probes")], [130, "interrupted", []]);
+  box.write("go");
+  assert.equal((await box.status("web")).state, "running");
+});

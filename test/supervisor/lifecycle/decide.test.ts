@@ -1,0 +1,106 @@
+import assert from "node:assert/strict";
+import { test } from "node:test";
+import { World } from "./world.ts";
+
+function upAndRunning(keys) {
+  const world = new World(keys);
+  world.ask("start");
+  world.wait(500);
+  world.ask("review", { evidence: world.probe(true) });
+  assert.equal(world.state, "up");
+  return world;
+}
+
+for (const [autoRestart, ending, state] of [
+  [false, 0, "exited"],
+  [false, 1, "failed"],
+  [false, null, "missing"],
+  [false, "reboot", "missing"],
+  ["on-failure", 0, "exited"],
+  ["on-failure", 1, "starting"],
+  ["on-failure", null, "starting"],
+  ["on-failure", "reboot", "starting"],
+  ["on-failure", "shutdown", "starting"],
+  [true, 0, "starting"],
+  [true, 1, "starting"],
+]) {
+  test(`auto_restart ${autoRestart}, ending ${ending}: ${state}`, () => {
+    const world = upAndRunning({ auto_restart: autoRestart });
+    if (ending !== "reboot") world.exit(ending === "shutdown" ? 0 : ending);
+    if (typeof ending === "string") world.reboot();
+    world.ask("heal");
+    assert.deepEqual([world.state, world.wanted], [state, true]);
+  });
+}
+
+test("with no probe it is ready after settle, not before", () => {
+  const world = new World({ settle: "2s" });
+  world.ask("start");
+  world.wait(1999);
+  world.ask("review");
+  assert.equal(world.state, "starting");
+  world.wait(1);
+  world.ask("review");
+  assert.equal(world.state, "up");
+});
+
+function delaysOf(world, lifetime, count) {
+  return Array.from({ length: count }, () => {
+    world.wait(500);
+    world.ask("review", { evidence: world.probe(true) });
+    world.wait(lifetime);
+    world.exit(1);
+    world.ask("review");
+    const delay = world.record.phase.until.uptime - world.now.uptime;
+    world.wait(delay - 1);
+    if (delay > 0) world.ask("heal");
+    assert.equal(world.state, "backoff");
+    world.wait(1);
+    world.ask("heal");
+    assert.equal(world.state, "starting");
+    return delay;
+  });
+}
+
+test("the first restart is immediate; then delays double, with jitter, up to max, also in a slow crash loop", () => {
+  const delays = delaysOf(upAndRunning({ auto_restart: true, backoff: { initial: "1s", max: "6s" } }), 20_000, 6);
+  for (const [index, expected] of [0, 1000, 2000, 4000, 6000, 6000].entries()) {
+    assert.ok(delays[index] >= expected * 0.9 && delays[index] <= Math.min(expected * 1.1, 6000), `${delays}`);
+  }
+  assert.notEqual(delays[2], 2 * delays[1]);
+});
+
+test("a run that lasts reset_after ends the streak", () => {
+  assert.deepEqual(delaysOf(upAndRunning({ auto_restart: true }), 30_000, 3), [0, 0, 0]);
+});
+
+test("a run that never gets ready does not, however long it takes to fail", () => {
+  const world = new World({ auto_restart: true, health: { tcp: 1 }, start_timeout: "60s" });
+  world.ask("start");
+  for (const streak of [1, 2, 3]) {
+    world.wait(60_000);
+    world.ask("review", { evidence: world.probe(false) });
+    assert.equal(world.record.streak, streak);
+    world.wait(30_000);
+    world.ask("heal");
+  }
+});
+
+test("a delay counts from the exit, not from the sweep that finds it", () => {
+  const world = upAndRunning({ auto_restart: true, backoff: { initial: "10s" } });
+  for (const restarts of [1, 2, 3]) {
+    world.exit(1);
+    world.wait(60_000);
+    world.ask("heal");
+    assert.deepEqual([world.record.restarts, world.record.streak], [restarts, restarts]);
+  }
+});
+
+test("only `retries` failures in a row make it unhealthy", () => {
+  const world = upAndRunning({ health: { tcp: 1, retries: 3 } });
+  const verdicts = [false, false, true, false, false, false, true].map((ok) => {
+    world.ask("heal", { evidence: world.probe(ok) });
+    return world.run.health.ok;
+  });
+  assert.deepEqual(verdicts, [true, true, true, true, true, false, true]);
+});

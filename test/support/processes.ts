@@ -1,0 +1,87 @@
+// The tests' own view of processes, kept apart from the product's so that each checks the other.
+import { execFileSync, spawnSync } from "node:child_process";
+import { once } from "node:events";
+import { existsSync, readdirSync, readFileSync } from "node:fs";
+import { createServer } from "node:net";
+import { setTimeout as sleep } from "node:timers/promises";
+
+export const HAS_PROC = existsSync("/proc/self/stat");
+
+export function readProc(pid, name) {
+  try {
+    return readFileSync(`/proc/${pid}/${name}`, "utf8");
+  } catch {
+    return "";
+  }
+}
+
+export function isAlive(pid) {
+  if (HAS_PROC) return /^State:\s+[^ZX\s]/m.test(readProc(pid, "status"));
+  return /^[^Z\s]/.test(spawnSync("ps", ["-o", "stat=", "-p", `${pid}`], { encoding: "utf8" }).stdout.trim());
+}
+
+export function processesWith(text) {
+  const rows = HAS_PROC
+    ? readdirSync("/proc")
+        .filter((name) => /^\d+$/.test(name))
+        .map((pid) => [pid, readProc(pid, "cmdline").replaceAll("\0", " "), readProc(pid, "environ")])
+    : execFileSync("ps", ["-AEww", "-o", "pid=,command="], { encoding: "utf8", maxBuffer: 1e9 })
+        .split("\n")
+        .map((line) => [Number.parseInt(line, 10), line, ""]);
+  return rows
+    .filter(([, command, environment]) => command.includes(text) || environment.includes(text))
+    .map(([pid, command]) => ({ pid: Number(pid), command }))
+    .filter(({ pid }) => pid !== process.pid);
+}
+
+export function signal(pid, name) {
+  if (!(pid > 1)) throw new Error(`refusing to signal pid ${pid}`);
+  try {
+    process.kill(pid, name);
+  } catch (error) {
+    if (error.code !== "ESRCH") throw error;
+  }
+}
+
+export async function killAll(pids) {
+  for (const pid of pids) signal(pid, "SIGKILL");
+  await until(() => !pids.some(isAlive), `${pids} to die`);
+}
+
+export const kill = (pid) => killAll([pid]);
+
+/** Waits for a condition, and returns its value. The limit only keeps a broken test from hanging. */
+export async function until(condition, what = `${condition}`, limit = 60_000) {
+  const deadline = performance.now() + limit;
+  for (;;) {
+    const value = await condition();
+    if (value) return value;
+    if (performance.now() > deadline) throw new Error(`gave up waiting for ${what}`);
+    await sleep(15);
+  }
+}
+
+let nextPort = 0;
+
+/** Below the range that the system hands out, and in a block of this process's own, so that parallel files do not collide. */
+export async function freePort() {
+  for (;;) {
+    const port = 10_000 + (process.pid % 400) * 50 + (nextPort++ % 50);
+    const server = createServer().listen(port, "127.0.0.1");
+    const isFree = await once(server, "listening").then(
+      () => true,
+      () => false,
+    );
+    await new Promise((resolve) => server.close(resolve));
+    if (isFree) return port;
+  }
+}
+
+/** A small seeded generator of numbers from 0 up to 1. */
+export function seededRandom(seed) {
+  let state = seed >>> 0;
+  return () => {
+    state = (Math.imul(state, 1_664_525) + 1_013_904_223) >>> 0;
+    return state / 2 ** 32;
+  };
+}

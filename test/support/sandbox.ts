@@ -1,0 +1,167 @@
+import assert from "node:assert/strict";
+import { spawn } from "node:child_process";
+import { existsSync, mkdirSync, mkdtempSync, readFileSync, realpathSync, rmSync, writeFileSync } from "node:fs";
+import { tmpdir } from "node:os";
+import { dirname, join } from "node:path";
+import { fileURLToPath } from "node:url";
+import { stringify } from "smol-toml";
+import { isAlive, killAll, processesWith, until } from "./processes.ts";
+
+export const ROOT = fileURLToPath(new URL("../..", import.meta.url));
+export const ZUSH = join(ROOT, "dist/zush.cjs");
+
+/** A service that appends its pid to the file `pids` and then waits. */
+export const SLEEPER = "echo $$ >> pids; exec sleep 600";
+
+/** The command that runs one of test/fixtures. */
+export const fixture = (name, ...args) => [process.execPath, join(ROOT, "test/fixtures", name), ...args.map(String)];
+
+export function temporaryFolder(t) {
+  const folder = realpathSync(mkdtempSync(join(tmpdir(), "zush-test-")));
+  t?.after(() => rmSync(folder, { recursive: true, force: true }));
+  return folder;
+}
+
+/** A project and a ZUSH_HOME of their own. When the test ends, all that it started is stopped, or the test fails. */
+export function sandbox(
+  t,
+  services = undefined,
+  { env: extraEnv = {}, project: projectName = "shop", home: homeName = "home" } = {},
+) {
+  const root = temporaryFolder();
+  const project = join(root, projectName);
+  const home = join(root, homeName);
+  const env = {
+    PATH: `${dirname(process.execPath)}:${process.env.PATH}`,
+    HOME: root,
+    ZUSH_HOME: home,
+    ZUSH_DAEMON: "off",
+    ...extraEnv,
+  };
+  const children = [];
+  mkdirSync(project, { recursive: true });
+
+  const box = {
+    root,
+    project,
+    home,
+    env,
+    path: (name) => join(project, name),
+    has: (name) => existsSync(box.path(name)),
+    read: (name) => (box.has(name) ? readFileSync(box.path(name), "utf8") : ""),
+    lines: (name) => box.read(name).split("\n").filter(Boolean),
+    pids: (name = "pids") => box.lines(name).map(Number),
+    alive: (name = "pids") => box.pids(name).filter(isAlive),
+    remove: (name) => rmSync(box.path(name), { recursive: true, force: true }),
+
+    write(name, content = "", mode = 0o644) {
+      mkdirSync(dirname(box.path(name)), { recursive: true });
+      writeFileSync(box.path(name), content, { mode });
+    },
+
+    /** Writes zush.toml, from text or from a table of services. Those that do not say settle quickly. */
+    declare(declared) {
+      const table = () =>
+        Object.fromEntries(Object.entries(declared).map(([name, keys]) => [name, { settle: "100ms", ...keys }]));
+      box.write("zush.toml", typeof declared === "string" ? declared : stringify({ services: table() }));
+    },
+
+    /** Starts any program, to be killed at the end of the test if it still runs. */
+    spawn([program, ...args], options = {}) {
+      const cwd = existsSync(project) ? project : root;
+      const child = spawn(program, args, {
+        cwd,
+        stdio: ["ignore", "pipe", "pipe"],
+        ...options,
+        env: { ...env, ...options.env },
+      });
+      children.push(child);
+      const [out, err] = [[], []];
+      child.stdout?.on("data", (chunk) => out.push(chunk));
+      child.stderr?.on("data", (chunk) => err.push(chunk));
+      const soFar = (code = null) => outcome(code, Buffer.concat(out), Buffer.concat(err).toString());
+      const done = new Promise((resolve, reject) =>
+        child.on("error", reject).on("close", (code) => resolve(soFar(code))),
+      );
+      return Object.assign(child, { done, soFar });
+    },
+
+    /** Starts zush without waiting for it. A string is split at spaces. */
+    launch: (args, options = {}) =>
+      box.spawn(
+        [process.execPath, ZUSH, ...(typeof args === "string" ? args.split(" ").filter(Boolean) : args)],
+        options,
+      ),
+    zush: (args, options = {}) => box.launch(args, options).done,
+
+    /** Runs zush and expects it to succeed. */
+    async ok(args, options = {}) {
+      const result = await box.zush(args, options);
+      assert.equal(result.code, 0, `zush ${args} exited ${result.code}\n${result.stderr}${result.stdout}`);
+      return result;
+    },
+
+    start: async (name, options = {}) => (await box.ok(`services ${name} --start`, options)).json.services[0],
+    stop: (name) => box.ok(`services ${name} --stop`),
+    status: async (name) => (await box.zush(`services ${name}`)).json,
+    log: async (name) => (await box.ok(`logs ${name} --raw -n all`)).stdout,
+    folderOf: async (name) => dirname((await box.status(name)).logFile),
+
+    reaches: (name, test) =>
+      until(async () => {
+        const status = await box.status(name);
+        return (typeof test === "string" ? status.state === test : test(status)) && status;
+      }, `${name} to reach ${test}`),
+
+    events() {
+      const file = join(home, "state/journal/events.jsonl");
+      return existsSync(file)
+        ? readFileSync(file, "utf8")
+            .split("\n")
+            .filter(Boolean)
+            .map((line) => JSON.parse(line))
+        : [];
+    },
+
+    /** Whatever runs with this sandbox's path in its arguments or environment. */
+    processes: () => processesWith(root),
+
+    async close() {
+      for (const child of children) child.kill("SIGKILL");
+      await box.zush("services --all-projects --stop");
+      const isClean = await until(() => box.processes().length === 0, "", 5000).catch(() => false);
+      const left = box.processes();
+      await killAll(left.map(({ pid }) => pid));
+      rmSync(root, { recursive: true, force: true });
+      assert.ok(isClean, `left running: ${left.map(({ command }) => command).join("\n")}`);
+    },
+  };
+  if (services !== undefined) box.declare(services);
+  t.after(() => box.close());
+  return box;
+}
+
+function outcome(code, bytes, stderr) {
+  return {
+    code,
+    bytes,
+    stderr,
+    get stdout() {
+      return bytes.toString();
+    },
+    get json() {
+      assert.notEqual(bytes.length, 0, `zush exited ${code} with no result\n${stderr}`);
+      return JSON.parse(bytes.toString());
+    },
+    get jsonLines() {
+      return bytes
+        .toString()
+        .split("\n")
+        .filter(Boolean)
+        .map((line) => JSON.parse(line));
+    },
+    get error() {
+      return JSON.parse(stderr.trim().split("\n").at(-1));
+    },
+  };
+}

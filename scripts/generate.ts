@@ -50,8 +50,14 @@ fill("docs/commands.md", {
 
 function convert(schema: v.GenericSchema): JsonSchema {
   // Checks that JSON Schema cannot express are left to zush itself.
-  const { $schema: _, ...converted } = toJsonSchema(schema, { errorMode: "ignore" });
-  return converted;
+  const { $schema: _, $defs = {}, ...converted } = toJsonSchema(schema, { errorMode: "ignore" });
+  // The converter moves lazy schemas into $defs. None is recursive, so they are put back in place.
+  const inline = (_key: string, value: JsonSchema): unknown => {
+    if (typeof value?.$ref !== "string") return value;
+    const { $ref, ...rest } = value;
+    return { ...($defs[$ref.replace("#/$defs/", "")] as JsonSchema), ...rest };
+  };
+  return JSON.parse(JSON.stringify(converted, inline));
 }
 
 function json(title: string, schema: object): string {

@@ -17,9 +17,12 @@ export function assess(
   now: Instant,
 ): Decision {
   const { phase } = record;
+  const isExplicit = request.kind === "start" || request.kind === "restart";
   if (!("run" in phase)) {
-    const isSettled = observation.wanted || (phase.kind === "down" && (phase.state === "stopped" || phase.abandoned));
-    if (isSettled) return stay(record);
+    const isPutAway = phase.kind === "down" && (phase.state === "stopped" || phase.abandoned);
+    // Whoever recorded that was killed before withdrawing the intent.
+    if (isPutAway && observation.wanted && !isExplicit) return { record, actions: [{ kind: "withdraw" }], events: [] };
+    if (isPutAway || observation.wanted) return stay(record);
     const events: Occurrence[] = [{ type: "service.stopped", run: null, reason: "no longer wanted" }];
     return { record: { ...record, phase: STOPPED, failure: null }, actions: [], events };
   }
@@ -32,7 +35,6 @@ export function assess(
     return beginStopping(record, phase.run, { kind: "ended" }, "ended");
   }
   const run = { ...phase.run, main: observation.run.main ?? phase.run.main };
-  const isExplicit = request.kind === "start" || request.kind === "restart";
   if (!observation.wanted && !isExplicit) return beginStopping(record, run, { kind: "stop" }, "no longer wanted");
 
   const definition = definitionOf(record.launch);

@@ -1,6 +1,9 @@
+import { setTimeout as sleep } from "node:timers/promises";
 import type { Context } from "../context.ts";
 import { obstacleTo } from "../effects/spawn.ts";
 import { definitionOf } from "../launch/launch.ts";
+import { now } from "../lifecycle/clock.ts";
+import { timeUntil } from "../lifecycle/policy.ts";
 import { reconcileIfNeeded } from "../lifecycle/reconcile.ts";
 import { runOf } from "../lifecycle/record.ts";
 import type { Evidence } from "../lifecycle/vocabulary.ts";
@@ -42,10 +45,16 @@ export function sweepService(context: Context, target: Target, { dryRun }: { dry
         `it is left running, because it could not start again: ${obstacle.message}`,
       );
 
-    const { record, outcomes } = await reconcileIfNeeded(context, folder, {
+    let { record, outcomes } = await reconcileIfNeeded(context, folder, {
       kind: obstacle ? "review" : "heal",
       evidence,
     });
+    // What this sweep has taken down itself is not left to the next one for the sake of a short delay.
+    const delay = record.phase.kind === "backoff" && isBad(evidence) ? timeUntil(record.phase.until, now()) : null;
+    if (delay !== null && delay <= BRIEFLY && outcomes.at(-1)?.kind === "terminated") {
+      await sleep(Math.max(delay, 0) + 2, undefined, { signal: context.signal });
+      ({ record, outcomes } = await reconcileIfNeeded(context, folder, { kind: "heal", evidence: null }));
+    }
     const last = outcomes.at(-1);
     if (last?.kind === "terminate-failed") throw errorOf(folder, record, last.failure);
     change.changed = last?.kind === "spawned";

@@ -7,6 +7,7 @@ import { eldest } from "../processes/family.ts";
 import { nextSnapshot, type Snapshot } from "../processes/snapshot.ts";
 import { idOf, processTable } from "../processes/table.ts";
 import type { ServiceFolder } from "./folder.ts";
+import { isWanted } from "./intent.ts";
 import { readRecord, readSpare } from "./record-file.ts";
 
 export interface Loaded {
@@ -28,7 +29,13 @@ export async function loadRecord(folder: ServiceFolder): Promise<Loaded> {
   const { name, project } = folder;
   const base = { ...(readSpare(folder) ?? blankRecord(name, project)), name, project };
   const live = findLiveRun(folder, snapshot);
-  if (live === null) return { record: base, origin: again };
+  if (live === null) {
+    const hasVanished = runOf(base.phase) === null && isWanted(folder);
+    return {
+      record: hasVanished ? { ...base, phase: { kind: "down", state: "missing", abandoned: false } } : base,
+      origin: again,
+    };
+  }
   const remembered = runOf(base.phase);
   const run = remembered?.id === live.id ? { ...remembered, main: live.main, readyAt: live.readyAt } : live;
   return { record: { ...base, phase: { kind: "up", run } }, origin: again };

@@ -27,7 +27,8 @@ export async function readConfigFile(
   profile: string | null,
   environment: Environment,
 ): Promise<ConfigFile | null> {
-  const text = readTextFile(path);
+  const warnings: string[] = [];
+  const text = readTextFile(path, (warning) => warnings.push(warning));
   if (text === null) return null;
   const document = await parse(text, path, environment);
   const locate = async (key: KeyPath, { problem, remedy }: KeyProblem): Promise<ConfigError> =>
@@ -65,7 +66,7 @@ export async function readConfigFile(
         new ConfigError({ file: path, line, key }, problem, remedy),
       ]),
     ),
-    warnings: document.warnings ?? [],
+    warnings: [...warnings, ...(document.warnings ?? [])],
     explain(service, problem) {
       const key = ["services", service, ...problem.path];
       const overridden = holds(overlay, key) || !holds(document.data, ["services", service]);

@@ -5,10 +5,12 @@ import { ConfigError, errorCode, isAbsent } from "./errors.ts";
 const MAX_FILE_BYTES = 4 * 1024 * 1024;
 
 /** Reads a file that a person wrote, however their editor saved it. Lines end in "\n". Null if it does not exist. */
-export function readTextFile(file: string): string | null {
+export function readTextFile(file: string, warn: (message: string) => void = () => {}): string | null {
   const bytes = readBytes(file);
   if (bytes === null) return null;
-  const text = decode(bytes)
+  const warnOfGuess = (line: number): void =>
+    warn(`${file}:${line}: is not UTF-8 and was read as Windows-1252; if that is wrong, save the file as UTF-8`);
+  const text = decode(bytes, warnOfGuess)
     .replace(/^\uFEFF+/, "")
     .replace(/\r+\n|\r/g, "\n");
   const nul = text.indexOf("\0");
@@ -47,7 +49,7 @@ function readBytes(file: string): Buffer | null {
   }
 }
 
-function decode(bytes: Buffer): string {
+function decode(bytes: Buffer, warnOfGuess: (line: number) => void): string {
   const [first, second] = bytes;
   if (bytes.length % 2 === 0) {
     // Without a byte-order mark, UTF-16 shows in the zero half of its first character, which is ASCII in these formats.
@@ -57,14 +59,21 @@ function decode(bytes: Buffer): string {
     }
   }
   if (isUtf8(bytes)) return bytes.toString("utf8");
-  // Line by line, so that one Latin-1 line does not garble the UTF-8 ones around it.
-  return bytes
-    .toString("latin1")
-    .split("\n")
-    .map((line) => {
-      const raw = Buffer.from(line, "latin1");
-      // Some Node versions read windows-1252 as plain Latin-1 unless they are streaming.
-      return isUtf8(raw) ? raw.toString("utf8") : new TextDecoder("windows-1252").decode(raw, { stream: true });
-    })
-    .join("\n");
+  // Each run of non-ASCII bytes by itself, so that one stray byte does not garble the UTF-8 around it.
+  const text = bytes.toString("latin1");
+  let hasGuessed = false;
+  return text.replace(/[\x80-\xff]+/g, (run: string, at: number) => {
+    const raw = Buffer.from(run, "latin1");
+    if (isUtf8(raw)) return raw.toString("utf8");
+    if (!hasGuessed) warnOfGuess(lineAt(text, at));
+    hasGuessed = true;
+    // Some Node versions read windows-1252 as plain Latin-1 unless they are streaming.
+    return new TextDecoder("windows-1252").decode(raw, { stream: true });
+  });
+}
+
+/** The remedy for a syntax error whose cause cannot be seen, if that is what this line holds. */
+export function remedyForInvisible(text: string, line: number): string | undefined {
+  const isInvisible = /[\u00a0\u2000-\u200d\u202f\u3000]/.test(text.split("\n")[line - 1] ?? "");
+  return isInvisible ? "the line holds a no-break or invisible space; type plain spaces" : undefined;
 }

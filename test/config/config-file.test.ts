@@ -159,3 +159,15 @@ test("a Procfile entry that is declared twice differently is an error", async (t
   assertError(await read(t, "Procfile", "web: a\n// note\nweb: b"), 3, "web", /line 1/);
   assert.equal((await read(t, "Procfile", "web  : a: b\nweb: a: b")).definition.command, "a: b");
 });
+
+test("a guess at the encoding is told, and spoils no UTF-8 beside it", async (t) => {
+  const file = join(temporaryFolder(t), "Procfile");
+  writeFileSync(file, Buffer.concat([Buffer.from("\nweb: naïve "), Buffer.from("café", "latin1")]));
+  const { services, warnings } = await readConfigFile(file, null, {});
+  assert.equal(services.get("web").command, "naïve café");
+  assert.match(warnings[0], /Procfile:2: is not UTF-8/);
+});
+
+test("a no-break space is named as the cause", async (t) => {
+  assertError(await read(t, "zush.toml", "a =\u00a01"), 1, null, /no-break/);
+});

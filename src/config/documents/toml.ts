@@ -1,5 +1,6 @@
 import { parse, TomlError } from "smol-toml";
 import { ConfigError, type KeyPath } from "../errors.ts";
+import { remedyForInvisible } from "../text-file.ts";
 import { type Document, isTable, isVerbatim, type Table } from "./document.ts";
 import type { TomlSource } from "./toml-source.ts";
 
@@ -47,7 +48,8 @@ function parseTable(text: string, file: string): Table {
     throw new ConfigError(
       { file, line: error.line },
       `is not valid TOML: ${reason} (column ${error.column})`,
-      'text needs quotes (key = "text"), each bracket its partner, and each key and [table] may stand only once',
+      remedyForInvisible(text, error.line) ??
+        'text needs quotes (key = "text"), each bracket its partner, and each key and [table] may stand only once',
     );
   }
 }

@@ -1,6 +1,6 @@
 import { isAlias, isMap, isScalar, isSeq, type Node, parseDocument, visit, type Document as Yaml } from "yaml";
 import { ConfigError, type KeyPath } from "../errors.ts";
-import { lineAt } from "../text-file.ts";
+import { lineAt, remedyForInvisible } from "../text-file.ts";
 import { type Document, isTable, isVerbatim, type Table } from "./document.ts";
 
 /** A scalar that YAML reads as other than text, kept with its spelling until its place in the file is known. */
@@ -29,7 +29,8 @@ export function readYaml(text: string, file: string): Document {
     throw fault(
       error.pos[0],
       `is not valid YAML: ${error.code.toLowerCase().replaceAll("_", " ")}`,
-      "indent with spaces, and quote a value that holds a colon or begins with a symbol",
+      remedyForInvisible(text, lineAt(text, error.pos[0])) ??
+        "indent with spaces, and quote a value that holds a colon or begins with a symbol",
     );
   }
 

@@ -92,7 +92,7 @@ export function resolveSetting(
   for (const [index, path] of [definition.env_file ?? []].flat().entries()) {
     tolerate(() => {
       const file = locate(path, ["env_file", index]);
-      const text = readTextFile(file);
+      const text = readTextFile(file, (warning) => warnings.push(warning));
       const key = Array.isArray(definition.env_file) ? ["env_file", index] : ["env_file"];
       if (text === null)
         throw new KeyProblem(key, `names ${file}, which does not exist`, "create it, or correct the path");

@@ -1,15 +1,18 @@
 // Bundles the command into dist/, which then needs no node_modules.
+import { execFileSync } from "node:child_process";
 import {
   chmodSync,
   copyFileSync,
+  existsSync,
   mkdirSync,
   readdirSync,
   readFileSync,
   renameSync,
   rmSync,
+  statSync,
   writeFileSync,
 } from "node:fs";
-import { join } from "node:path";
+import { dirname, join } from "node:path";
 import { fileURLToPath } from "node:url";
 import { build } from "esbuild";
 
@@ -56,6 +59,11 @@ const results = await Promise.all([
     banner: { js: `#!/usr/bin/env node\n${shared.banner.js}` },
     plugins: [separateFiles],
   }),
+  build({
+    ...shared,
+    entryPoints: { daemon: "src/supervisor/daemon/main.ts", index: "src/api/index.ts" },
+    plugins: [separateFiles],
+  }),
   build({ ...shared, entryPoints: Object.fromEntries(SEPARATE.map((name) => [name, name])), minifyWhitespace: true }),
 ]);
 
@@ -63,13 +71,54 @@ chmodSync(join(draft, "zush.cjs"), 0o755);
 copyFileSync(join(root, "src/supervisor/keeper/keeper.sh"), join(draft, "keeper.sh"));
 writeFileSync(join(draft, "THIRD-PARTY-NOTICES.txt"), notices(results));
 
-// File by file and by rename, so that a zush which is running from dist/ never meets half a file.
+writeTypes();
+
+// File by file and by rename, so that a zush which is running from dist/ never meets half a file. One that has not
+// changed is left alone, since a daemon takes a newer file for an upgrade.
 mkdirSync(join(root, "dist"), { recursive: true });
-for (const name of readdirSync(draft)) {
-  copyFileSync(join(draft, name), join(root, "dist", `${name}.${process.pid}`));
-  renameSync(join(root, "dist", `${name}.${process.pid}`), join(root, "dist", name));
+for (const name of readdirSync(draft, { recursive: true })) {
+  const [built, target] = [join(draft, name), join(root, "dist", name)];
+  if (statSync(built).isDirectory()) mkdirSync(target, { recursive: true });
+  else if (!existsSync(target) || !readFileSync(target).equals(readFileSync(built))) {
+    copyFileSync(built, `${target}.${process.pid}`);
+    renameSync(`${target}.${process.pid}`, target);
+  }
 }
 rmSync(draft, { recursive: true });
+
+/** The declarations that the library's entry reaches. They must import no package, because none is installed with it. */
+function writeTypes() {
+  const all = join(draft, "all-types");
+  const flags = [
+    "--noEmit",
+    "false",
+    "--noCheck",
+    "--declaration",
+    "--emitDeclarationOnly",
+    "--rootDir",
+    ".",
+    "--outDir",
+    all,
+  ];
+  execFileSync(process.execPath, [join(root, "node_modules/typescript/bin/tsc"), ...flags], {
+    cwd: root,
+    stdio: ["ignore", 2, 2],
+  });
+  const reached = new Set(["api/index.d.ts"]);
+  for (const file of reached) {
+    const text = readFileSync(join(all, "src", file), "utf8").replace(/from "(.+?)"/g, (match, specifier) => {
+      if (specifier.startsWith("node:")) return match;
+      if (!specifier.startsWith(".")) throw new Error(`${file} makes ${specifier} part of the public types`);
+      reached.add(join(dirname(file), specifier.replace(/\.ts$/, ".d.ts")));
+      return `from "${specifier.replace(/\.ts$/, ".js")}"`;
+    });
+    mkdirSync(dirname(join(draft, "types", file)), { recursive: true });
+    writeFileSync(join(draft, "types", file), text);
+  }
+  // They describe a CommonJS module.
+  writeFileSync(join(draft, "types/package.json"), '{ "type": "commonjs" }\n');
+  rmSync(all, { recursive: true });
+}
 
 /** The licence of every package whose code is in the bundle. */
 function notices(builds) {

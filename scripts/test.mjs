@@ -4,7 +4,7 @@ import { readdirSync, statSync } from "node:fs";
 import { join } from "node:path";
 import { root } from "./setup.mjs";
 
-const ON_REQUEST = /^test\/(real|install)\//;
+const ON_REQUEST = /^test\/(real|install|chaos)\//;
 
 process.chdir(root);
 const options = process.argv.slice(2).filter((argument) => argument.startsWith("-"));

@@ -6,15 +6,16 @@ import { runCommandLine } from "./pipeline/run.ts";
 /** How long an interrupted command gets to end its probes and say so. */
 const GRACE = 2000;
 
-const interrupt = new AbortController();
-setMaxListeners(0, interrupt.signal);
+const [interrupt, secondInterrupt] = [new AbortController(), new AbortController()];
+setMaxListeners(0, interrupt.signal, secondInterrupt.signal);
+let isOutlasted = false;
 
 for (const signal of ["SIGINT", "SIGTERM", "SIGHUP"] as const) {
   // `on`, not `once`: with no listener of ours left, the lock library's handler would end the process.
   process.on(signal, () => {
-    if (interrupt.signal.aborted) process.exit(130);
-    interrupt.abort(new InterruptedError());
-    setTimeout(() => process.exit(130), GRACE).unref();
+    if (secondInterrupt.signal.aborted || (interrupt.signal.aborted && !isOutlasted)) process.exit(130);
+    (interrupt.signal.aborted ? secondInterrupt : interrupt).abort(new InterruptedError(undefined, signal));
+    if (!isOutlasted) setTimeout(() => process.exit(130), GRACE).unref();
   });
 }
 
@@ -31,6 +32,10 @@ runCommandLine(COMMANDS, process.argv.slice(2), {
   environment: process.env,
   cwd: currentFolder(),
   signal: interrupt.signal,
+  outlastInterrupt() {
+    isOutlasted = true;
+    return secondInterrupt.signal;
+  },
 }).then((code) => {
   // Not `process.exit`, which would cut off output that a pipe has not taken yet.
   process.exitCode ||= code;

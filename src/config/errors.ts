@@ -51,8 +51,12 @@ export class ConfigError extends ZushError {
 export class InterruptedError extends ZushError {
   override readonly exitCode: number = 130;
 
-  constructor(hint?: string) {
+  /** The signal that did it, where that is known. */
+  readonly signal: string | undefined;
+
+  constructor(hint?: string, signal?: string) {
     super("interrupted", "interrupted", { hint, recoverable: true });
+    this.signal = signal;
   }
 }
 

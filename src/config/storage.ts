@@ -10,10 +10,22 @@ export interface Storage {
   readonly stateDirectory: string;
 }
 
-/** Everything under `ZUSH_HOME`. No XDG variable counts, because cron sets none and must find the same folder. */
-export function homeStorage(environment: Environment): Storage {
-  const home = canonicalPath(expandTilde(environment.ZUSH_HOME || "~/.zush"));
-  return { configFile: join(home, "config.toml"), stateDirectory: join(home, "state") };
+/** Keeps everything in one folder, as `ZUSH_HOME` does. */
+export class DirectoryStorage implements Storage {
+  readonly directory: string;
+  readonly configFile: string;
+  readonly stateDirectory: string;
+
+  constructor(directory: string) {
+    this.directory = canonicalPath(expandTilde(directory));
+    this.configFile = join(this.directory, "config.toml");
+    this.stateDirectory = join(this.directory, "state");
+  }
+}
+
+/** `ZUSH_HOME`, or `~/.zush`. No XDG variable counts, because cron sets none and must find the same folder. */
+export function homeStorage(environment: Environment): DirectoryStorage {
+  return new DirectoryStorage(environment.ZUSH_HOME || "~/.zush");
 }
 
 export function expandTilde(path: string): string {

@@ -37,3 +37,18 @@ export function formatDuration(milliseconds: number): string {
     .map(([amount, unit]) => (amount > 0 ? `${amount}${unit}` : ""))
     .join("");
 }
+
+/** The moment meant by a duration before now, or by a date such as 2026-01-05T10:00; null for anything else. */
+export function parseSince(text: string, now: number): number | null {
+  const ago = parseDuration(text);
+  if (ago !== null) return now - ago;
+  // JavaScript reads a bare date as UTC, but a date with a time as local.
+  const moment = /^\d{4}-\d\d-\d\d/.test(text) ? Date.parse(text.length === 10 ? `${text}T00:00` : text) : Number.NaN;
+  return Number.isNaN(moment) ? null : moment;
+}
+
+/** The local date and time, to the millisecond. */
+export function formatTime(time: number): string {
+  const local = new Date(time - new Date(time).getTimezoneOffset() * 60_000);
+  return local.toISOString().replace("T", " ").slice(0, -1);
+}

@@ -7,15 +7,9 @@ import type { HttpProbe, ProbeResult } from "./probe.ts";
 
 /** Asks once, on a new connection, and reads no further than the status. */
 export function probeHttp(probe: HttpProbe, timeout: number, signal?: AbortSignal): Promise<ProbeResult> {
-  // Agents of our own use no proxy and keep no connection, which could outlive the listener.
-  const connection = {
-    ...CONNECT_OPTIONS,
-    keepAlive: false,
-    ...(probe.socket !== null && { socketPath: probe.socket }),
-  };
   return new Promise((resolve) => {
     const request = got.stream(probe.url, {
-      agent: { http: new HttpAgent(connection), https: new HttpsAgent(connection) },
+      agent: agentsFor(probe.socket),
       headers: { "user-agent": "zush", ...probe.headers },
       https: { rejectUnauthorized: probe.verify },
       timeout: { request: timeout },
@@ -35,4 +29,10 @@ export function probeHttp(probe: HttpProbe, timeout: number, signal?: AbortSigna
       request.destroy();
     });
   });
+}
+
+/** Agents of our own use no proxy and keep no connection, which could outlive the listener. */
+export function agentsFor(socket: string | null): { http: HttpAgent; https: HttpsAgent } {
+  const connection = { ...CONNECT_OPTIONS, keepAlive: false, ...(socket !== null && { socketPath: socket }) };
+  return { http: new HttpAgent(connection), https: new HttpsAgent(connection) };
 }

@@ -9,7 +9,12 @@ const scope = createContext({});
 const LONGEST_SEARCH = 1000;
 
 export function probeLog(source: string, batches: Iterable<string[]>, timeout: number): ProbeResult {
-  const pattern = new RegExp(source);
+  let pattern: RegExp;
+  try {
+    pattern = new RegExp(source);
+  } catch {
+    return { ok: false, message: "ready.log is no regular expression once it is expanded" };
+  }
   const deadline = performance.now() + timeout;
   for (const batch of batches) {
     Object.assign(scope, { pattern, lines: batch.map((line) => stripVTControlCharacters(line).replace(/\r$/, "")) });

@@ -1,18 +1,15 @@
 import { existsSync } from "node:fs";
 import type { ConfigFile } from "../config/config-file.ts";
-import { type Declaration, declare } from "../config/declaration.ts";
-import { ConfigError, UsageError } from "../config/errors.ts";
+import { type Declaration, declare, isDeclaration } from "../config/declaration.ts";
+import { ConfigError, KeyProblem, UsageError } from "../config/errors.ts";
 import { SERVICE_NAME } from "../config/keys/service-keys.ts";
 import { canonicalPath, type Environment, type Storage } from "../config/storage.ts";
 import { didYouMean } from "../config/suggest.ts";
-import type { Launch } from "../supervisor/launch/launch.ts";
-import { runOf, type ServiceRecord } from "../supervisor/lifecycle/record.ts";
 import type { Target } from "../supervisor/operations/target.ts";
 import { foldersOf, type ServiceFolder, serviceFolder } from "../supervisor/store/folder.ts";
-import { isWanted } from "../supervisor/store/intent.ts";
-import { allFolders, readRecord } from "../supervisor/store/record-file.ts";
+import { allFolders, peekRecord } from "../supervisor/store/record-file.ts";
 import { ConfigFiles, type FileReading, isParsed } from "./config-files.ts";
-import { findProject, type Project, projectOfFile } from "./project.ts";
+import { findProject, isActive, type Project, projectOfFile } from "./project.ts";
 
 export interface CatalogOptions {
   storage: Storage;
@@ -33,8 +30,10 @@ interface Scope {
 export class Catalog {
   readonly project: Project | null;
   readonly #storage: Storage;
+  readonly #environment: Environment;
   readonly #profile: string | null;
   readonly #files: ConfigFiles;
+  readonly #targets = new Map<string, Promise<Target>>();
   /** The project first, if there is one. */
   readonly #scopes: Scope[] = [];
 
@@ -55,6 +54,7 @@ export class Catalog {
     if (file === null) this.project = findProject(storage, cwd);
     else this.project = canonicalPath(file) === canonicalPath(storage.configFile) ? null : projectOfFile(file);
     this.#storage = storage;
+    this.#environment = environment;
     this.#profile = profile;
     this.#files = new ConfigFiles(environment);
   }
@@ -62,6 +62,24 @@ export class Catalog {
   /** The files that could be read, the project's first. */
   get files(): ConfigFile[] {
     return this.#scopes.map(({ reading }) => reading).filter(isParsed);
+  }
+
+  /** Whether starts and sweeps leave a daemon behind: by `ZUSH_DAEMON`, the project's file, or the user's. */
+  get daemon(): "auto" | "off" {
+    const variable = this.#environment.ZUSH_DAEMON?.toLowerCase();
+    if (variable === "auto" || variable === "off") return variable;
+    if (variable) throw new UsageError("usage", "ZUSH_DAEMON must be auto or off", { hint: "correct it, or unset it" });
+    return this.files.find(({ settings }) => settings.daemon !== undefined)?.settings.daemon ?? "auto";
+  }
+
+  /** An error if the `[env.NAME]` that was asked for is in no file, and every file could be read. */
+  async unknownProfile(): Promise<UsageError | null> {
+    const profile = this.#profile;
+    const known = this.files.flatMap(({ profiles }) => profiles);
+    if (profile === null || known.includes(profile) || (await this.faults("all")).length > 0) return null;
+    const hint =
+      didYouMean(profile, known) ?? (known.length > 0 ? `choose one of ${known.join(", ")}` : "add one to the file");
+    return new UsageError("unknown-env", `there is no [env.${profile}] table`, { hint });
   }
 
   /** Faults that belong to no service that could be named: a file that does not parse, or an entry with a bad name. */
@@ -89,18 +107,31 @@ export class Catalog {
     return Promise.all(allFolders(this.#storage).map((folder) => this.#target(folder)));
   }
 
+  /** Looks up every name before anything is done, so that one typo changes nothing. */
+  async findAll(names: readonly string[]): Promise<Target[]> {
+    const targets: Target[] = [];
+    for (const name of new Set(names)) targets.push(await this.find(name));
+    return targets;
+  }
+
   async find(name: string): Promise<Target> {
-    const declaring = this.#scopes.find(({ reading }) => isParsed(reading) && reading.services.has(name));
+    const broken = this.#scopes.find(({ reading }) => reading instanceof ConfigError);
+    // A file that does not parse may well declare this name, so what lies behind it counts only if it is running.
+    const readable = broken ? this.#scopes.slice(0, this.#scopes.indexOf(broken)) : this.#scopes;
+    const declaring = readable.find(({ reading }) => isParsed(reading) && reading.services.has(name));
     if (SERVICE_NAME.test(name)) {
+      const isOnRecord = (candidate: Scope): boolean => existsSync(this.#folder(candidate, name).path);
       const scope =
-        this.#scopes.find((candidate) => candidate === declaring || isActive(this.#folder(candidate, name))) ??
-        this.#scopes.find((candidate) => existsSync(this.#folder(candidate, name).path));
+        this.#scopes.find(
+          (candidate) =>
+            candidate === declaring ||
+            isActive(this.#folder(candidate, name)) ||
+            (candidate === broken && isOnRecord(candidate)),
+        ) ?? readable.find(isOnRecord);
       if (scope) return this.#target(this.#folder(scope, name));
     } else if (declaring && isParsed(declaring.reading)) {
       throw await declare(declaring.reading, name, null);
     }
-    // It may well be declared in the file that does not parse.
-    const broken = this.#scopes.find(({ reading }) => reading instanceof ConfigError);
     throw broken?.reading ?? this.#unknown(name);
   }
 
@@ -139,39 +170,57 @@ export class Catalog {
     return [...[...declared].filter((name) => SERVICE_NAME.test(name)), ...leftOver.map(({ name }) => name)];
   }
 
-  async #target(folder: ServiceFolder): Promise<Target> {
+  #target(folder: ServiceFolder): Promise<Target> {
+    const target = this.#targets.get(folder.path) ?? this.#readTarget(folder);
+    this.#targets.set(folder.path, target);
+    return target;
+  }
+
+  async #readTarget(folder: ServiceFolder): Promise<Target> {
     const { name } = folder;
-    const hasChangedSince = (launch: Launch): Promise<boolean> => this.#files.haveChanged(name, launch);
     let reading = this.#scopes.find(({ project }) => project === folder.project)?.reading ?? null;
     let profile = this.#profile;
     if (reading === null || (isParsed(reading) && !reading.services.has(name))) {
       // It belongs to another project, or was started from a file named by --config.
-      const launch = peek(folder)?.launch;
+      const launch = peekRecord(folder)?.launch;
       profile ??= launch?.profile ?? null;
       reading = launch?.file ? await this.#files.read(launch.file, profile) : null;
     }
-    if (!isParsed(reading)) return { folder, declaration: reading, hasChangedSince };
-    const applied = profile !== null && reading.profiles.includes(profile) ? profile : null;
+    const file = isParsed(reading) ? reading : null;
+    const applied = profile !== null && file?.profiles.includes(profile) ? profile : null;
+    const declaration = file
+      ? file.services.has(name)
+        ? await declare(file, name, applied)
+        : null
+      : (reading as ConfigError | null);
     return {
       folder,
-      declaration: reading.services.has(name) ? await declare(reading, name, applied) : null,
-      hasChangedSince,
+      declaration,
+      dependencies: async () =>
+        file && isDeclaration(declaration) ? this.#dependenciesOf(folder, file, declaration) : [],
+      hasChangedSince: (launch) => this.#files.haveChanged(name, launch),
     };
   }
-}
 
-function isActive(folder: ServiceFolder): boolean {
-  if (!existsSync(folder.path)) return false;
-  const record = peek(folder);
-  return record === null || runOf(record.phase) !== null || isWanted(folder);
-}
-
-/** A record that cannot be read is reported by the operation that needs it. */
-function peek(folder: ServiceFolder): ServiceRecord | null {
-  try {
-    const record = readRecord(folder);
-    return typeof record === "string" ? null : record;
-  } catch {
-    return null;
+  /** A dependency is looked up in the service's own file, then in the user's. */
+  async #dependenciesOf(
+    folder: ServiceFolder,
+    file: ConfigFile,
+    { definition, explain }: Declaration,
+  ): Promise<Target[]> {
+    const users = this.#scopes.at(-1)?.reading ?? null;
+    const targets: Target[] = [];
+    for (const name of new Set(definition.depends_on)) {
+      const isOwn = file.services.has(name);
+      if (!SERVICE_NAME.test(name) || !(isOwn || (isParsed(users) && users.services.has(name)))) {
+        const remedy = didYouMean(name, file.services.keys()) ?? "declare it, or remove it from the list";
+        throw await explain(
+          new KeyProblem(["depends_on"], `names an unknown service (${folder.name} → ${name})`, remedy),
+        );
+      }
+      const dependency = serviceFolder(this.#storage, isOwn ? folder.project : null, name);
+      targets.push(await this.#target(dependency));
+    }
+    return targets;
   }
 }

@@ -1,7 +1,10 @@
 import { existsSync, statSync } from "node:fs";
 import { basename, dirname, join, resolve } from "node:path";
 import { canonicalPath, type Storage } from "../config/storage.ts";
-import { scopePath } from "../supervisor/store/folder.ts";
+import { runOf } from "../supervisor/lifecycle/record.ts";
+import { foldersOf, type ServiceFolder, scopePath } from "../supervisor/store/folder.ts";
+import { isWanted } from "../supervisor/store/intent.ts";
+import { peekRecord } from "../supervisor/store/record-file.ts";
 
 export interface Project {
   directory: string;
@@ -19,17 +22,41 @@ export function findProject(storage: Storage, cwd: string): Project | null {
   const ancestors = [start];
   for (let folder = start; dirname(folder) !== folder; folder = dirname(folder)) ancestors.push(dirname(folder));
 
-  for (const directory of ancestors) {
-    const [file, ...shadowed] = PROJECT_FILES.map((name) => join(directory, name)).filter(existsSync);
-    if (file !== undefined) return { directory, file, shadowed };
-    // A project whose file was deleted keeps its services, even inside another project.
-    if (!existsSync(directory) && existsSync(scopePath(storage, directory)))
-      return { directory, file: null, shadowed: [] };
-  }
+  const filesIn = (directory: string): string[] =>
+    PROJECT_FILES.map((name) => join(directory, name)).filter(existsSync);
   const procfile = join(start, "Procfile");
-  if (statSync(procfile, { throwIfNoEntry: false })?.isFile()) return projectOfFile(procfile);
-  const directory = ancestors.find((folder) => existsSync(scopePath(storage, folder)));
-  return directory === undefined ? null : { directory, file: null, shadowed: [] };
+  const withoutFile = (directory: string): Project => ({
+    directory,
+    file: directory === start && isFile(procfile) ? procfile : null,
+    shadowed: [],
+  });
+
+  const depth = ancestors.findIndex((directory) => filesIn(directory).length > 0);
+  const [file, ...shadowed] = depth < 0 ? [] : filesIn(ancestors[depth] ?? start);
+  if (file !== undefined) {
+    // A project whose file was deleted keeps its services while they run, even inside another project.
+    const inner = ancestors
+      .slice(0, depth)
+      .find(
+        (directory) =>
+          foldersOf(storage, directory).some(isActive) ||
+          (!existsSync(directory) && existsSync(scopePath(storage, directory))),
+      );
+    return inner === undefined ? { directory: dirname(file), file, shadowed } : withoutFile(inner);
+  }
+  const directory = isFile(procfile) ? start : ancestors.find((folder) => existsSync(scopePath(storage, folder)));
+  return directory === undefined ? null : withoutFile(directory);
+}
+
+/** Whether a service is wanted or has a run, or its record cannot tell. */
+export function isActive(folder: ServiceFolder): boolean {
+  if (!existsSync(folder.path)) return false;
+  const record = peekRecord(folder);
+  return record === null || runOf(record.phase) !== null || isWanted(folder);
+}
+
+function isFile(path: string): boolean {
+  return existsSync(path) && statSync(path).isFile();
 }
 
 export function projectOfFile(file: string): Project {

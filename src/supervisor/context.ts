@@ -5,6 +5,12 @@ export interface Context {
   storage: Storage;
   /** The caller's variables, which an explicit start passes on. */
   environment: Environment;
+  /** Whether a start or a sweep leaves a daemon behind. */
+  daemon: "auto" | "off";
   signal: AbortSignal;
-  report(level: "progress" | "warning" | "debug", service: string, message: string): void;
+  /** Once aborted, a stop waits for nothing and kills at once. */
+  hurry?: AbortSignal;
+  /** Takes work that must delay no service, such as a hook. The caller waits for it before it ends. */
+  defer(work: Promise<void>): void;
+  report(level: "progress" | "warning" | "event" | "debug", service: string, message: string): void;
 }

@@ -92,7 +92,7 @@ test("text for a program keeps its spelling", async (t) => {
   const toml =
     '[services.web]\ncommand = ["sleep", 1.50]\nenv = { A = 1.10, B = 9007199254740993, C = true, D = 2026-01-05 }\nsettle = 1.5';
   const yaml =
-    "services:\n  web:\n    command: [sleep, 1.50]\n    env: { A: 1.10, B: 9007199254740993, C: true, D: 2026-01-05 }\n    settle: 1.5\n    health:";
+    "services:\n  web:\n    command: [sleep, 1.50]\n    env: { A: 1.10, B: 9007199254740993, C: true, D: 2026-01-05 }\n    settle: 1.5";
   for (const { definition } of [await read(t, "zush.toml", toml), await read(t, "zush.yaml", yaml)]) {
     assert.deepEqual(
       [definition.command, definition.env, definition.settle],

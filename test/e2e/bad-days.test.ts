@@ -32,7 +32,7 @@ for (const [damage, content] of Object.entries({
 }
 
 const wreck = (folder) => {
-  for (const name of readdirSync(folder)) writeFileSync(join(folder, name), "\0garbage");
+  for (const name of readdirSync(folder)) if (name !== "logs") writeFileSync(join(folder, name), "\0garbage");
 };
 for (const [damage, cause] of Object.entries({
   overwritten: wreck,

@@ -1,6 +1,7 @@
 import assert from "node:assert/strict";
 import { test } from "node:test";
-import { isAlive, kill, until } from "../support/processes.ts";
+import { needsLinux } from "../support/needs.ts";
+import { isAlive, kill, killAll, until } from "../support/processes.ts";
 import { fixture, SLEEPER, sandbox } from "../support/sandbox.ts";
 
 const POLITE = "echo $$ >> pids; trap 'echo TERM >> got; exit' TERM; until [ -e leave ]; do sleep 0.02; done";
@@ -117,4 +118,39 @@ test("what a control.start leaves running is the service", async (t) => {
   assert.equal((await box.start("db")).pid, box.pids()[0]);
   await kill(box.pids()[0]);
   await until(async () => (await box.status("db")).state === "missing");
+});
+
+test("a start that times out and cannot be stopped fails once, and --force ends it", async (t) => {
+  const keys = { command: SLEEPER, health: { exec: "false" }, start_timeout: "200ms", terminate_fallback: false };
+  const box = sandbox(t, { web: { ...keys, control: { stop: "echo >> tries; false" } } });
+  const { error } = await box.zush("services web --start");
+  assert.deepEqual([error.kind, box.read("tries").length], ["control-failed", 1]);
+  assert.match(`${error.message} ${error.hint}`, new RegExp(`pid ${box.pids()[0]} .*--force`));
+  await box.ok("services web --stop --force");
+  assert.deepEqual([box.alive(), box.read("tries").length], [[], 1]);
+  await box.ok("events --verify");
+});
+
+test("a service whose leftovers could not be stopped is not shown as stopped", async (t) => {
+  const box = sandbox(t, {
+    web: { command: `sleep 600 & ${SLEEPER}`, control: { stop: "false" }, terminate_fallback: false },
+  });
+  await kill((await box.start("web")).pid);
+  assert.equal((await box.zush("services web --stop")).code, 1);
+  const { state, reason } = await box.status("web");
+  assert.equal(state, "stopping");
+  assert.match(reason, /is left/);
+});
+
+test("what control.restart leaves behind is found, however it hides", needsLinux, async (t) => {
+  const box = sandbox(t, {
+    web: { command: "sleep 600", control: { restart: fixture("escape.mjs", "bare") }, stop_timeout: 0 },
+  });
+  await box.start("web");
+  await box.ok("services web --restart");
+  await until(() => box.pids().length === 1);
+  await box.stop("web");
+  const survivors = box.alive();
+  await killAll(survivors);
+  assert.deepEqual(survivors, []);
 });

@@ -136,3 +136,34 @@ test("init writes a file that runs, and never replaces one", async (t) => {
   await box.ok("-C app init");
   assert.match(box.read("app/zush.toml"), /command = "npm run start"/);
 });
+
+test("no error, record or event shows a secret", async (t) => {
+  const box = sandbox(t);
+  box.write(".env", "URL=db://app:hunter2@host/shop\nPATTERN='(hunter2'\n");
+  for (const keys of [
+    { command: ["KEY=hunter2", "serve"] },
+    { command: ["./serve --token hunter2"] },
+    { command: "true", cwd: "${env.URL}" },
+    { command: "echo $URL; exit 1", settle: "20s" },
+    { command: "sleep 600", ready: { log: "${env.PATTERN}" }, start_timeout: "100ms" },
+  ]) {
+    box.declare({ web: { env_file: ".env", ...keys } });
+    const { code, stderr } = await box.zush("services web --start");
+    assert.equal(code, 1);
+    assert.doesNotMatch(stderr + JSON.stringify(box.events()) + (await box.zush("why web")).stdout, /hunter2/);
+  }
+});
+
+test("a name never falls through to another service because a file is broken or gone", async (t) => {
+  const box = sandbox(t, { web: { command: SLEEPER } });
+  box.write("inner/zush.toml", box.read("zush.toml"));
+  await box.start("web");
+  await box.ok("-C inner services web --start");
+  box.remove("inner/zush.toml");
+  await box.ok("-C inner services web --stop");
+  assert.deepEqual([box.alive().length, box.alive("inner/pids")], [1, []]);
+
+  box.write("../home/config.toml", '[services.db]\ncommand = "sleep 600"');
+  box.declare('[services.db]\ncommand = "unclosed\n');
+  assert.match((await box.zush("services db --start")).error.message, /zush.toml:2: .*quote is not closed/);
+});

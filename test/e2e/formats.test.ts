@@ -35,6 +35,7 @@ test("state of format 1 opens whole, and what it wanted runs again", async (t) =
     box.events().map(({ seq }) => seq),
     [1, 2, 3, 4, 5, 6, 7, 8],
   );
+  await box.ok("events --verify");
 });
 
 test("what zush writes matches the published schemas", async (t) => {

@@ -5,10 +5,8 @@ import { mkdirSync, readFileSync, rmSync, writeFileSync } from "node:fs";
 import { join } from "node:path";
 import { test } from "node:test";
 import { inNamespace } from "../support/needs.ts";
-import { until } from "../support/processes.ts";
-import { SLEEPER, sandbox } from "../support/sandbox.ts";
-
-const waitFor = (file) => `until [ -e ${file} ]; do sleep 0.02; done`;
+import { kill, until } from "../support/processes.ts";
+import { SLEEPER, sandbox, WITH_DAEMON, waitFor } from "../support/sandbox.ts";
 
 async function onSmallDisk(box, { inodes }, work) {
   mkdirSync(box.home);
@@ -27,11 +25,26 @@ async function onSmallDisk(box, { inodes }, work) {
     await work(fill, () => rmSync(filler, { recursive: true }));
   } finally {
     await box.zush("services --all --stop");
+    await box.zush("daemon stop");
     execFileSync("umount", ["--lazy", box.home]);
   }
 }
 
 inNamespace("a full disk, in a mount namespace", import.meta.url, () => {
+  test("the daemon starts nothing that it cannot record, and heals once there is room", async (t) => {
+    const box = sandbox(t, { web: { command: SLEEPER, auto_restart: true } }, WITH_DAEMON);
+    await onSmallDisk(box, { inodes: false }, async (fill, free) => {
+      const { pid } = await box.start("web");
+      fill();
+      await kill(pid);
+      assert.equal((await box.zush("sweep")).error.kind, "disk-full");
+      assert.equal(box.pids().length, 1);
+      free();
+      await until(() => box.alive().length === 1);
+      await box.ok("events --verify");
+    });
+  });
+
   for (const inodes of [false, true]) {
     test(`services never block, and stop works and sticks (${inodes ? "no inodes either" : "no blocks"})`, async (t) => {
       const flood = `${waitFor("full")}; head -c 20000000 /dev/zero; touch flooded; ${waitFor("freed")}; echo; echo after; sleep 600`;

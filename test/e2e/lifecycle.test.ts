@@ -171,6 +171,6 @@ test("state is private", async (t) => {
   const folder = await box.folderOf("web");
   const modeOf = (path) => statSync(path).mode & 0o777;
   for (const path of [box.home, folder, join(folder, "..")]) assert.equal(modeOf(path), 0o700, path);
-  for (const name of ["record.json", "record.spare.json", "output.log", "wanted"])
+  for (const name of ["record.json", "record.spare.json", "logs/output.log", "wanted"])
     assert.equal(modeOf(join(folder, name)), 0o600, name);
 });

@@ -1,19 +1,19 @@
 // Promise 5: nothing is lost with zush gone.
 import assert from "node:assert/strict";
 import { createHash, randomBytes } from "node:crypto";
-import { readdirSync, readFileSync, statSync } from "node:fs";
+import { existsSync, readdirSync, readFileSync, statSync } from "node:fs";
 import { join } from "node:path";
 import { test } from "node:test";
 import { findProgram, needs, needsLinux } from "../support/needs.ts";
 import { kill, readProc, until } from "../support/processes.ts";
-import { SLEEPER, sandbox, ZUSH } from "../support/sandbox.ts";
+import { SLEEPER, sandbox, WITH_DAEMON, waitFor, ZUSH } from "../support/sandbox.ts";
 
-const WAIT = "until [ -e go ]; do sleep 0.02; done";
+const WAIT = waitFor("go");
 const count = (last) => `i=0; while [ $i -lt ${last} ]; do i=$((i + 1)); echo line $i; done`;
 const numbered = (first, last) =>
   Array.from({ length: last - first + 1 }, (_, index) => `line ${first + index}\n`).join("");
 const digest = (bytes) => createHash("sha256").update(bytes).digest("hex");
-const logFiles = (folder) => readdirSync(folder).filter((name) => name.includes(".log"));
+const logFiles = (folder) => readdirSync(folder, { recursive: true }).filter((name) => name.includes(".log"));
 
 for (const shell of ["sh", "bash", "busybox"]) {
   test(
@@ -156,4 +156,50 @@ test("a killed dd is replaced, and a killed pump is noticed and healed", needsLi
   assert.equal(state, "unhealthy");
   assert.match(health.message, /log pump was killed/);
   assert.deepEqual((await box.ok("sweep")).json.restarted, ["web"]);
+});
+
+test("services are merged in order of time, which --since, --grep and --timestamps go by", async (t) => {
+  const speaker = (name) => ({ command: `for n in 1 2; do ${waitFor(`${name}$n`)}; echo ${name}$n; done; sleep 600` });
+  const box = sandbox(t, { a: speaker("a"), b: speaker("b") }, WITH_DAEMON);
+  await box.ok("up -d");
+  const times = [];
+  for (const [index, line] of ["b1", "a1", "b2", "a2"].entries()) {
+    box.write(line);
+    const marks = join(await box.folderOf(line[0]), "logs/marks.00000001");
+    await until(() => existsSync(marks) && readFileSync(marks, "utf8").split("\n").length > 1 + (index >> 1));
+    times.push((await box.ok("logs --json")).jsonLines.at(-1).at);
+  }
+  assert.equal((await box.ok("logs")).stdout, "b | b1\na | a1\nb | b2\na | a2\n");
+  assert.deepEqual(
+    (await box.ok("logs --json")).jsonLines.map(({ at }) => at),
+    times,
+  );
+  assert.equal((await box.ok(`logs --raw --since ${times[2]}`)).stdout, "b2\na2\n");
+  assert.equal((await box.ok("logs --raw --since 1h --grep ^a")).stdout, "a1\na2\n");
+  assert.equal(
+    (await box.ok("logs a -n 1 -t", { env: { TZ: "UTC" } })).stdout,
+    `${times[3].replace("T", " ").slice(0, -1)} a | a2\n`,
+  );
+});
+
+test("-n counts the lines that match, and a long log is read in little memory", async (t) => {
+  const box = sandbox(t, {
+    web: { command: "awk 'BEGIN { for (i = 1; i <= 2000000; i++) print \"line\", i }'", task: true },
+  });
+  await box.start("web");
+  const { stdout } = await box.ok("logs web --raw --grep 00000$ -n 2", {
+    env: { NODE_OPTIONS: "--max-old-space-size=24" },
+  });
+  assert.equal(stdout, "line 1900000\nline 2000000\n");
+});
+
+test("a follower that is interrupted still shows a last line with no line break", async (t) => {
+  const box = sandbox(t, {
+    web: { command: "echo hello; printf 'Password: '; sleep 600", ready: { log: "Password" } },
+  });
+  await box.start("web");
+  const follower = box.launch("logs -f");
+  await until(() => follower.soFar().stdout);
+  follower.kill("SIGINT");
+  assert.equal((await follower.done).stdout, "web | hello\nweb | Password: \n");
 });

@@ -4,7 +4,7 @@ import { readdirSync } from "node:fs";
 import { test } from "node:test";
 import { setTimeout as sleep } from "node:timers/promises";
 import { isAlive, kill, seededRandom, until } from "../support/processes.ts";
-import { SLEEPER, sandbox } from "../support/sandbox.ts";
+import { SLEEPER, sandbox, waitFor } from "../support/sandbox.ts";
 
 /** Notes in `twins` any earlier copy that is still there when this one starts. */
 const WARY = `for pid in $(cat pids 2>/dev/null); do [ -e /proc/$pid/cwd ] && echo $pid >> twins; done; ${SLEEPER}`;
@@ -109,4 +109,19 @@ test("a crash does not undo a later stop", async (t) => {
   assert.equal((await box.stop("web")).json.changed, true);
   assert.deepEqual((await box.ok("sweep")).json.restarted, []);
   assert.equal((await box.status("web")).lastExit.code, 137);
+});
+
+test("a stop that is killed while it waits behind a restart still sticks", async (t) => {
+  const box = sandbox(t, {
+    web: { command: `echo $$ >> pids; trap 'touch asked' TERM; ${waitFor("leave")}`, stop_timeout: "10m" },
+  });
+  await box.start("web");
+  const restart = box.launch("services web --restart");
+  await until(() => box.has("asked"));
+  const stop = box.launch("services web --stop");
+  await box.reaches("web", ({ desired }) => desired === "stopped");
+  stop.kill("SIGKILL");
+  box.write("leave");
+  assert.equal((await restart.done).error.kind, "stopped");
+  assert.deepEqual([(await box.status("web")).state, box.pids().length], ["stopped", 1]);
 });

@@ -4,7 +4,7 @@ import { test } from "node:test";
 import { generate } from "selfsigned";
 import { needs, needsLinux } from "../support/needs.ts";
 import { freePort, until } from "../support/processes.ts";
-import { fixture, SLEEPER, sandbox } from "../support/sandbox.ts";
+import { fixture, SLEEPER, sandbox, waitFor } from "../support/sandbox.ts";
 
 const SERVER = fixture("server.mjs");
 
@@ -133,4 +133,25 @@ test("Ctrl-C ends the wait with 130, and the service goes on", async (t) => {
   assert.deepEqual([code, error.kind, box.alive("probes")], [130, "interrupted", []]);
   box.write("go");
   assert.equal((await box.status("web")).state, "running");
+});
+
+test("with no probe, a start still fails if a stranger has taken its port", needsLinux, async (t) => {
+  const port = await freePort();
+  const box = sandbox(t, {
+    web: { command: SLEEPER, port, hooks: { before_start: `touch checked; ${waitFor("go")}` } },
+  });
+  const starting = box.launch("services web --start");
+  await until(() => box.has("checked"));
+  await strangerOn(box, port);
+  box.write("go");
+  assert.deepEqual([(await starting.done).error.kind, box.alive()], ["port-in-use", []]);
+});
+
+test("a restart onto a taken port leaves the old run alone", async (t) => {
+  const box = sandbox(t, { web: { command: SLEEPER, port: await freePort() } });
+  const { pid } = await box.start("web");
+  const port = await freePort();
+  await strangerOn(box, port);
+  box.declare({ web: { command: SLEEPER, port } });
+  assert.deepEqual([(await box.zush("services web --restart")).error.kind, box.alive()], ["port-in-use", [pid]]);
 });

@@ -160,3 +160,31 @@ test("a start that nobody waited for is judged by its probe, not by its age", as
     ["healthy", "failed"],
   );
 });
+
+test("nor is it ended for one blip, or because its ready line has been rotated away", async (t) => {
+  const box = sandbox(t, {
+    blip: { command: SLEEPER, start_timeout: "1ms", health: { exec: "! rm blip", interval: "10ms" } },
+    chatty: {
+      command: `echo READY; head -c 50000 /dev/zero; ${SLEEPER}`,
+      start_timeout: "1ms",
+      ready: { log: "READY" },
+      log: { max_size: "4KB", keep: 1 },
+    },
+  });
+  await box.ok("services --all --start --no-wait");
+  await until(async () => box.pids().length === 2 && !(await box.log("chatty")).includes("READY"));
+  box.write("blip");
+  assert.deepEqual(
+    (await box.ok("sweep")).json.services.map(({ state }) => state),
+    ["healthy", "running"],
+  );
+});
+
+test("being ready is not taken for being healthy", async (t) => {
+  const box = sandbox(t, {
+    web: { command: SLEEPER, ready: { exec: "true" }, health: { exec: "false", retries: 1 }, auto_restart: true },
+  });
+  assert.equal((await box.start("web")).state, "unhealthy");
+  const { code, json } = await box.zush("sweep");
+  assert.deepEqual([code, json.restarted, json.down], [3, ["web"], ["web"]]);
+});

@@ -13,6 +13,10 @@ export const ZUSH = join(ROOT, "dist/zush.cjs");
 /** A service that appends its pid to the file `pids` and then waits. */
 export const SLEEPER = "echo $$ >> pids; exec sleep 600";
 
+export const WITH_DAEMON = { env: { ZUSH_DAEMON: "auto" } };
+
+export const waitFor = (file) => `until [ -e ${file} ]; do sleep 0.02; done`;
+
 /** The command that runs one of test/fixtures. */
 export const fixture = (name, ...args) => [process.execPath, join(ROOT, "test/fixtures", name), ...args.map(String)];
 
@@ -105,7 +109,7 @@ export function sandbox(
     stop: (name) => box.ok(`services ${name} --stop`),
     status: async (name) => (await box.zush(`services ${name}`)).json,
     log: async (name) => (await box.ok(`logs ${name} --raw -n all`)).stdout,
-    folderOf: async (name) => dirname((await box.status(name)).logFile),
+    folderOf: async (name) => dirname(dirname((await box.status(name)).logFile)),
 
     reaches: (name, test) =>
       until(async () => {
@@ -123,12 +127,26 @@ export function sandbox(
         : [];
     },
 
+    types: (name) =>
+      box
+        .events()
+        .filter(({ service }) => service === name)
+        .map(({ type }) => type.slice(8)),
+    /** The events of these types, as "service type", in order. */
+    story: (...types) =>
+      box
+        .events()
+        .filter(({ type }) => types.includes(type.slice(8)))
+        .map(({ service, type }) => `${service} ${type.slice(8)}`),
+    daemon: async () => (await box.ok("daemon status")).json,
+
     /** Whatever runs with this sandbox's path in its arguments or environment. */
     processes: () => processesWith(root),
 
     async close() {
       for (const child of children) child.kill("SIGKILL");
-      await box.zush("services --all-projects --stop");
+      await box.zush("services --all-projects --stop --force");
+      await box.zush("daemon stop");
       const isClean = await until(() => box.processes().length === 0, "", 5000).catch(() => false);
       const left = box.processes();
       await killAll(left.map(({ pid }) => pid));

@@ -54,6 +54,12 @@ export class Diagnostics {
     else this.#line(this.#style.paint("dim", printable(level === "debug" ? `[${namespace}] ${message}` : message)));
   }
 
+  notice(message: string): void {
+    if (this.#intent.flags.quiet) return;
+    if (this.#isJson()) this.#line(toJson({ level: "info", namespace: "cli", at: new Date().toISOString(), message }));
+    else this.#line(this.#style.paint("dim", printable(message)));
+  }
+
   error(error: ZushError): void {
     this.clear();
     const { exitCode: code, kind, message, hint, recoverable, details } = error;

@@ -80,7 +80,7 @@ export class Output {
 
   #format(): Format {
     if (this.#asked) return this.#asked;
-    if (this.#intent.command?.output === "document") return "text";
+    if (this.#intent.command?.isDocument?.(this.#intent.options as never)) return "text";
     if (this.#preferred && this.#preferred !== "auto") return this.#preferred;
     return this.#host.stdout.isTTY ? "text" : "json";
   }

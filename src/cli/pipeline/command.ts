@@ -24,8 +24,10 @@ export interface Command<Specs extends OptionSpecs = OptionSpecs> {
   details: string;
   examples: string[];
   options: Specs;
+  /** What it takes after `--`, if it takes anything. */
+  trailing?: string;
   /** A document stays text in a pipe, where data becomes JSON. */
-  output: "data" | "document";
+  isDocument?(options: OptionValues<Specs>): boolean;
   run(context: CommandContext<Specs>): Promise<Reply>;
 }
 
@@ -43,12 +45,22 @@ export interface CommandTree {
 export interface CommandContext<Specs extends OptionSpecs = OptionSpecs> {
   /** By the names in `usage`. */
   args: Record<string, string[]>;
+  trailing: string[];
   options: OptionValues<Specs>;
   cwd: string;
   dryRun: boolean;
   catalog: Catalog;
   supervisor: Context;
   warn(message: string): void;
+  /** Tells the user something on stderr that is neither a result nor a problem. */
+  notice(message: string): void;
+  /** Takes the spinner off the screen, before another program writes to it. */
+  clearProgress(): void;
+  /**
+   * For a command that has work to do after an interrupt. It is no longer ended by force, and gets a signal for the
+   * second one.
+   */
+  outlastInterrupt(): AbortSignal;
 }
 
 /** What a command has to say. The pipeline alone prints it, and turns it into an exit code. */
@@ -60,10 +72,14 @@ export interface Result {
   errors?: ZushError[];
   /** A service that was asked about is not up. */
   isDown?: boolean;
+  /** That of another program, to pass on. */
+  exitCode?: number;
 }
 
 export interface Stream {
-  batches: AsyncIterable<{ items(): unknown[]; text(style: Style): Buffer }>;
+  batches: AsyncIterable<{ items(): unknown[]; text(style: Style): Buffer | string }>;
+  /** Awaited once the batches have ended, or their reader has left. */
+  ending?(): Promise<Result>;
 }
 
 export function wordsOf(command: Command): string[] {

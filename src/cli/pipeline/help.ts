@@ -15,19 +15,24 @@ export interface Help {
 
 export function helpOf(tree: CommandTree, words: readonly string[], command: Command | null): Help {
   const group = tree.groups.find((candidate) => candidate.words.join(" ") === words.join(" "));
-  const members = tree.commands.filter(
-    (candidate) => !command && words.every((word, index) => wordsOf(candidate)[index] === word),
-  );
+  // The top level shows the built-ins as they are typed, without "self".
+  const depth = Math.max(words.length, 1);
+  const paths = tree.commands
+    .map(wordsOf)
+    .filter((path) => !command && words.every((word, index) => path[index] === word));
+  const members = [...new Set(paths.map((path) => path.slice(0, depth + 1).join(" ")))];
+  const summaryOf = (path: string): string =>
+    (
+      tree.commands.find((member) => wordsOf(member).join(" ") === path) ??
+      tree.groups.find((member) => member.words.join(" ") === path)
+    )?.help ?? "";
   const own = command?.options ?? {};
   return {
     command: words.join(" "),
-    usage: `zush ${command?.usage ?? [...words, "<command>"].join(" ")} [options]`,
+    usage: `zush ${command?.usage ?? [...words, "<command>"].join(" ")} [options]${command?.trailing ? ` -- ${command.trailing}` : ""}`,
     summary: command?.help ?? group?.help ?? "",
     details: command?.details ?? null,
-    commands: members.map((member) => ({
-      name: wordsOf(member).slice(Math.max(words.length, 1)).join(" "),
-      summary: member.help,
-    })),
+    commands: members.map((path) => ({ name: path.split(" ").at(-1) ?? "", summary: summaryOf(path) })),
     options: describe(own, {}),
     examples: (command?.examples ?? group?.examples ?? []).map((example) => `zush ${example}`),
     globalOptions: describe(GLOBAL_FLAGS, own),

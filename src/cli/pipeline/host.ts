@@ -9,5 +9,7 @@ export interface Host {
   stderr: OutputStream;
   environment: Environment;
   cwd: string;
+  /** Aborted by the first interrupt. */
   signal: AbortSignal;
+  outlastInterrupt(): AbortSignal;
 }

@@ -10,6 +10,8 @@ export interface Intent {
   words: string[];
   command: Command | null;
   positionals: string[];
+  /** What follows `--`; null if there is no `--`. */
+  trailing: string[] | null;
   options: Record<string, string | true>;
   flags: GlobalFlags;
   verbosity: number;
@@ -23,6 +25,7 @@ export function readIntent(tree: CommandTree, argv: readonly string[]): Intent {
     words: [],
     command: null,
     positionals: [],
+    trailing: null,
     options: {},
     flags: {},
     verbosity: 0,
@@ -42,7 +45,8 @@ export function readIntent(tree: CommandTree, argv: readonly string[]): Intent {
   const own = intent.command?.options ?? {};
   for (const token of tokenise(argv.slice(rest), { ...own, ...GLOBAL_FLAGS })) {
     if (token.kind === "option") takeOption(intent, token, own, tree);
-    else if (token.kind === "positional") intent.positionals.push(token.value);
+    else if (token.kind === "positional") (intent.trailing ?? intent.positionals).push(token.value);
+    else intent.trailing = [];
   }
   return intent;
 }
@@ -72,7 +76,7 @@ function takeWord(intent: Intent, word: string, tree: CommandTree): void {
     intent.command = tree.commands.find((command) => wordsOf(command).join(" ") === intent.words.join(" ")) ?? null;
     return;
   }
-  const owner = tree.commands.find(({ options }) => Object.hasOwn(options, word));
+  const owner = intent.words.length > 1 ? undefined : tree.commands.find(({ options }) => Object.hasOwn(options, word));
   const hint =
     (owner && `did you mean zush ${wordsOf(owner).at(-1)} NAME --${word}?`) ??
     didYouMean(word, parents.flatMap(childrenOf)) ??

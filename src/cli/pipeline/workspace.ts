@@ -2,7 +2,6 @@ import { existsSync, statSync } from "node:fs";
 import { resolve } from "node:path";
 import { UsageError } from "../../config/errors.ts";
 import { canonicalPath, homeStorage, type Storage } from "../../config/storage.ts";
-import { didYouMean } from "../../config/suggest.ts";
 import { ensureUserConfig } from "../../config/user-config.ts";
 import { Catalog } from "../../registry/catalog.ts";
 import { scopePath } from "../../supervisor/store/folder.ts";
@@ -39,15 +38,11 @@ export async function openWorkspace(flags: GlobalFlags, { environment, cwd: orig
     ...catalog.files.flatMap((parsed) => parsed.warnings),
   ];
 
-  const profiles = catalog.files.flatMap((parsed) => parsed.profiles);
-  if (profile !== null && !profiles.includes(profile) && (await catalog.faults("all")).length === 0) {
-    const message = `there is no [env.${profile}] table`;
-    const hint =
-      didYouMean(profile, profiles) ??
-      (profiles.length > 0 ? `choose one of ${profiles.join(", ")}` : "add one to the file");
-    if (flags.env !== undefined) throw new UsageError("unknown-env", message, { hint });
-    // The variable may have been exported for some other project.
-    if (profiles.length > 0) warnings.push(`ZUSH_ENV is ignored: ${message} (${hint})`);
+  const unknown = await catalog.unknownProfile();
+  if (unknown && flags.env !== undefined) throw unknown;
+  // The variable may have been exported for some other project.
+  if (unknown && catalog.files.some(({ profiles }) => profiles.length > 0)) {
+    warnings.push(`ZUSH_ENV is ignored: ${unknown.message} (${unknown.hint})`);
   }
   return { storage, cwd, catalog, warnings };
 }

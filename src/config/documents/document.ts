@@ -30,6 +30,8 @@ export function isVerbatim(path: KeyPath): boolean {
   if (service[0] !== "services") return false;
   const [key, second, third] = service.slice(2);
   if (key === "env" || key === "control") return second !== undefined;
+  if (key === "hooks") return second !== undefined && second !== "timeout";
+  if (key === "depends_on") return second !== undefined;
   if (key === "health" || key === "ready") {
     return second === "exec" || second === "log" || (second === "headers" && third !== undefined);
   }

@@ -44,7 +44,9 @@ function parseTable(text: string, file: string): Table {
   } catch (error) {
     if (!(error instanceof TomlError)) throw error;
     // The rest of the library's message quotes the lines around the fault.
-    const reason = (error.message.split("\n")[0] ?? "").replace(/^Invalid TOML document: /, "");
+    const reason = (error.message.split("\n")[0] ?? "")
+      .replace(/^Invalid TOML document: /, "")
+      .replace("control characters are not allowed in strings", "a quote is not closed, or holds a control character");
     throw new ConfigError(
       { file, line: error.line },
       `is not valid TOML: ${reason} (column ${error.column})`,

@@ -58,17 +58,18 @@ export function readYaml(text: string, file: string): Document {
   const toPlain = (value: unknown, path: KeyPath): unknown => {
     if (--budget < 0 || path.length > MAX_DEPTH) throw new RangeError("too many values");
     if (value instanceof Spelled) {
-      if (value.value === null) return isVerbatim(path) && path.at(-2) === "env" ? value.spelling : undefined;
+      if (value.value === null) return isVerbatim(path) && path.at(-2) === "env" ? value.spelling : null;
       return isVerbatim(path) || value.value instanceof Date ? value.spelling : value.value;
     }
     if (Array.isArray(value)) return value.map((item, index) => toPlain(item, [...path, index]) ?? null);
     if (!isTable(value)) return value;
-    const entries = Object.entries(value).map(([key, item]) => [key, toPlain(item, [...path, key])] as const);
-    // A key with nothing after it counts as absent, but a service with nothing under it is still a service.
+    // With nothing under it, a list of services or a service is still a table.
+    const isEmptyTable = (key: string): boolean => key === "services" || path.at(-1) === "services";
     return Object.fromEntries(
-      entries.flatMap(([key, item]) =>
-        item !== undefined ? [[key, item]] : path.at(-1) === "services" ? [[key, {}]] : [],
-      ),
+      Object.entries(value).map(([key, item]) => [
+        key,
+        toPlain(item, [...path, key]) ?? (isEmptyTable(key) ? {} : null),
+      ]),
     );
   };
 

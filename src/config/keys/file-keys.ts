@@ -18,6 +18,7 @@ export const fileSchema = table({
       {},
     ),
   ),
+  daemon: about('With `"off"`, no daemon is started, and sweeps do the healing.', v.optional(oneOf(["auto", "off"]))),
   format: about("The format of results when no flag names one.", v.optional(oneOf(["auto", "text", "json", "yaml"]))),
 });
 

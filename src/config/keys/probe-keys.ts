@@ -24,7 +24,7 @@ export const BAD_ADDRESS = [
 const BAD_PATTERN = complaint("must be a regular expression", "use JavaScript's syntax, and escape ( [ * + ? with \\");
 const BAD_STATUS = complaint("must be an HTTP status or a list of them", "write it like 200 or [200, 401]");
 
-const url = v.pipe(
+export const url = v.pipe(
   text(complaint(...BAD_URL)),
   v.check((value) => hasReference(value) || parseHttpTarget(value) !== null, complaint(...BAD_URL)),
 );

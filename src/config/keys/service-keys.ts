@@ -1,7 +1,7 @@
 import * as v from "valibot";
 import { parsePort } from "../addresses.ts";
 import { KeyProblem } from "../errors.ts";
-import { healthSchema, readySchema } from "./probe-keys.ts";
+import { healthSchema, readySchema, url } from "./probe-keys.ts";
 import {
   about,
   command,
@@ -56,6 +56,17 @@ const control = table({
   status: about("Exits 0 while the service is up.", v.optional(filledCommand)),
 });
 
+const hooks = table({
+  before_start: about("Runs before each start, and blocks it by failing.", v.optional(filledCommand)),
+  after_start: about("Runs when it has become ready.", v.optional(filledCommand)),
+  after_stop: about("Runs when a run has ended in any way, before the next begins.", v.optional(filledCommand)),
+  on_failure: about("Runs when it has crashed, failed to start or become unhealthy.", v.optional(filledCommand)),
+  timeout: about(
+    "How long each may take, but for `before_start`, which has `start_timeout`.",
+    v.optional(duration(), "30s"),
+  ),
+});
+
 const log = table({
   max_size: about("No log file grows beyond this.", v.optional(size, "10MB")),
   keep: about("How many rotated files are kept beside the current one.", v.optional(wholeNumber(0, 10_000), 5)),
@@ -79,7 +90,12 @@ export const serviceSchema = table({
     ),
   ),
   port: about("The port it listens on. Sets `PORT`; start fails if it is taken.", v.optional(port)),
-  autostart: about("Whether `--all --start` includes it.", v.optional(flag, true)),
+  depends_on: about(
+    "Services that must be ready before it starts.",
+    v.optional(v.array(text(), complaint("must be a list of service names", 'write it like ["db"]')), []),
+  ),
+  autostart: about("Whether `up` and `--all --start` include it.", v.optional(flag, true)),
+  essential: about("Its end for good ends a foreground `up`, with its exit code.", v.optional(flag, false)),
   task: about("It runs to its end, and is ready once it has exited 0.", v.optional(flag, false)),
   auto_restart: about(
     'Bring it back after an exit, failed health or a reboot. `"on-failure"` accepts an exit with code 0.',
@@ -108,6 +124,8 @@ export const serviceSchema = table({
   pid_file: about("Where a program that puts itself in the background writes its pid.", v.optional(path)),
   keep_stdin_open: about("Give it an input that never ends, for tools that quit at its end.", v.optional(flag, false)),
   log: about("Rotation of its output.", v.optional(log, {})),
+  hooks: about("Commands to run around its life.", v.optional(hooks, {})),
+  notify: about("A URL to which each of its events is posted as JSON.", v.optional(url)),
 });
 
 /** A service's keys with their defaults filled in. Durations are milliseconds and sizes are bytes. */

@@ -1,6 +1,7 @@
 import { type KeyPath, KeyProblem, ZushError } from "../../config/errors.ts";
 import type { Command } from "../../config/keys/values.ts";
 import type { Context } from "../context.ts";
+import { withTag } from "../keeper/plan.ts";
 import { invocationOf } from "../launch/invocation.ts";
 import { definitionOf, type Launch } from "../launch/launch.ts";
 import { kindOf, preflight } from "../launch/preflight.ts";
@@ -27,16 +28,17 @@ export async function runCommand(
   { setting, run, signal }: Subject,
   command: Command,
   key: KeyPath,
-  { timeout, output }: { timeout: number; output?: number },
+  { timeout, output, variables }: { timeout: number; output?: number; variables?: Record<string, string> },
 ): Promise<HelperResult> {
   try {
     const invocation = invocationOf(setting, command, key);
     // A deleted project must still be stoppable.
     const cwd = kindOf(invocation.cwd) === "folder" ? invocation.cwd : "/";
     preflight({ ...invocation, cwd });
-    const environment = { ...invocation.environment, ...(run.main && { ZUSH_PID: `${run.main.pid}` }) };
+    const environment = { ...invocation.environment, ...variables, ...(run.main && { ZUSH_PID: `${run.main.pid}` }) };
     const marker = helperMarker(run.id, output === undefined ? "probe" : "control");
-    const result = await runHelper({ argv: invocation.argv, cwd, environment, marker, timeout, output, signal });
+    const argv = output === undefined ? invocation.argv : withTag(invocation, run.id);
+    const result = await runHelper({ argv, cwd, environment, marker, timeout, output, signal });
     return { ...result, lastLine: setting.mask(result.lastLine).slice(0, 200) };
   } catch (error) {
     signal.throwIfAborted();

@@ -3,6 +3,7 @@ import { poll } from "../../health/polling.ts";
 import { type Probe, type ProbeResult, runProbe } from "../../health/probe.ts";
 import type { Context } from "../context.ts";
 import type { Launch } from "../launch/launch.ts";
+import { retriesOf } from "../lifecycle/policy.ts";
 import type { Run } from "../lifecycle/record.ts";
 import type { Evidence } from "../lifecycle/vocabulary.ts";
 import { LogCursor } from "../logs/cursor.ts";
@@ -10,7 +11,7 @@ import { LineSplitter } from "../logs/lines.ts";
 import type { ServiceFolder } from "../store/folder.ts";
 import { askStatus, describeResult, runCommand, type Subject, subjectOf } from "./commands.ts";
 import { findImpostor } from "./ports.ts";
-import { networkProbeOf, type ProbeKey, readinessKey } from "./targets.ts";
+import { networkProbeOf, type ProbeKey, patternOf, readinessKey } from "./targets.ts";
 
 /** A sweep must not take `retries` whole intervals. */
 const LONGEST_PAUSE = 1000;
@@ -26,7 +27,7 @@ export class Examiner {
   constructor(context: Context, folder: ServiceFolder, launch: Launch, run: Run) {
     this.#context = context;
     this.#subject = { ...subjectOf(context, folder, launch, run), run };
-    this.#cursor = new LogCursor(folder.path, run.log);
+    this.#cursor = new LogCursor(folder.logs, run.log);
   }
 
   /** Asks once whether it has become ready, spending at most `limit` on the probe. */
@@ -40,22 +41,41 @@ export class Examiner {
       const result = this.#logMatch ??
         (await this.#probe(readinessKey(subject.setting), limit)) ?? { ok: true, message: "up" };
       const impostor = result.ok ? await findImpostor(subject.folder, subject.setting, subject.run) : null;
-      return found(impostor === null ? result : { ok: false, message: impostor });
+      if (impostor === null) return found(result);
+      return { kind: "readiness", run: subject.run.id, result: { ok: false, message: impostor }, isPortTaken: true };
     } catch (error) {
       if (error instanceof KeyProblem) return found({ ok: false, message: error.message });
       throw error;
     }
   }
 
-  /** Asks whether it is well: once, or until a failure has been confirmed `retries` times. Null if there is no telling. */
-  async health(mode: "once" | "confirm"): Promise<Evidence | null> {
+  /** For a run that nobody has looked at within its `start_timeout`, and that may have been serving for hours. */
+  async lateReadiness(main: Run["main"]): Promise<Evidence> {
+    const { definition } = this.#subject.setting;
+    const { retries = 3, interval = 200 } = definition.ready ?? definition.health ?? {};
+    const pause = Math.min(interval, LONGEST_PAUSE);
+    const attempt = async (): Promise<Evidence> => {
+      const evidence = await this.readiness(main);
+      if (!this.#cursor.takeSkipped()) return evidence;
+      this.#logMatch = { ok: true, message: "its first output was rotated away before it could be read" };
+      return this.readiness(main);
+    };
+    const isReady = (evidence: Evidence): boolean => evidence.kind === "readiness" && evidence.result.ok;
+    return poll(attempt, isReady, { first: pause, longest: pause, attempts: retries, signal: this.#subject.signal });
+  }
+
+  /**
+   * Asks whether it is well. Null if there is no telling. With `poll`, a failure counts as one of `retries`; with
+   * `confirm` it is checked that many times here; with `once` it is taken as it is.
+   */
+  async health(mode: "poll" | "confirm" | "once"): Promise<Evidence | null> {
     const { health, control } = this.#subject.setting.definition;
     if (health === undefined && control.status === undefined) return null;
-    const retries = health?.retries ?? 3;
+    const retries = retriesOf(this.#subject.setting.definition);
     const pause = Math.min(health?.interval ?? 200, LONGEST_PAUSE);
     return poll(
-      () => this.#checkHealth(retries),
-      (evidence) => evidence === null || (evidence.kind === "health" && evidence.result.ok),
+      () => this.#checkHealth(mode === "poll" ? 1 : retries),
+      (evidence) => evidence === null || (evidence.kind === "health" && (evidence.result.ok || mode === "poll")),
       { first: pause, longest: pause, attempts: mode === "once" ? 1 : retries, signal: this.#subject.signal },
     );
   }
@@ -90,11 +110,7 @@ export class Examiner {
   #localProbe(key: ProbeKey): Probe {
     const { exec = "", log } = this.#subject.setting.definition[key] ?? {};
     if (log !== undefined)
-      return {
-        kind: "log",
-        pattern: this.#subject.setting.expand(log, [key, "log"]),
-        readNewLines: () => this.#newLines(),
-      };
+      return { kind: "log", pattern: patternOf(this.#subject.setting), readNewLines: () => this.#newLines() };
     return {
       kind: "exec",
       execute: async (timeout) => {

@@ -18,13 +18,7 @@ const CONNECT_TIME = 500;
 /** Throws if the service's port, or the address of its readiness probe, is in use before it has been started. */
 export async function requireFreeAddresses(setting: Setting): Promise<void> {
   const { port } = setting;
-  const table = processTable();
-  if (port !== null) {
-    // Without lsof, macOS can only tell by trying.
-    const isTaken =
-      table.listenersOn({ port }, []) !== null || (table.kind === "ps" && (await answers({ host: "localhost", port })));
-    if (isTaken) throw taken({ port }, "stop that process, or choose another port");
-  }
+  if (port !== null) await requireFreePort(port);
   const probed = ownAddressOf(setting);
   if (probed !== null && !("port" in probed && probed.port === port) && (await answers(probed))) {
     throw taken(
@@ -32,6 +26,14 @@ export async function requireFreeAddresses(setting: Setting): Promise<void> {
       `stop that process; if it is meant to answer the probe, set ${readinessKey(setting)}.external = true`,
     );
   }
+}
+
+export async function requireFreePort(port: number): Promise<void> {
+  const table = processTable();
+  // Without lsof, macOS can only tell by trying.
+  const isTaken =
+    table.listenersOn({ port }, []) !== null || (table.kind === "ps" && (await answers({ host: "localhost", port })));
+  if (isTaken) throw taken({ port }, "stop that process, or choose another port");
 }
 
 /** Names the stranger that holds one of the service's addresses, whose answers must not count as the service's. */

@@ -2,6 +2,7 @@ import { resolve } from "node:path";
 import { type Address, addressOf, isLoopback, parseAddress, parseHttpTarget } from "../../config/addresses.ts";
 import { KeyProblem } from "../../config/errors.ts";
 import { BAD_ADDRESS, BAD_URL, type ProbeDefinition } from "../../config/keys/probe-keys.ts";
+import { replaceReferences } from "../../config/references.ts";
 import type { Probe } from "../../health/probe.ts";
 import type { Setting } from "../launch/setting.ts";
 
@@ -45,6 +46,14 @@ export function networkProbeOf(setting: Setting, key: ProbeKey): NetworkProbe | 
     // A local service's certificate is usually self-signed or made out to its public name.
     verify: definition.verify ?? (socket === null && !isLocal(addressOf(target))),
   };
+}
+
+/** Expands `ready.log`. A value stands for itself there, and is no pattern. */
+export function patternOf(setting: Setting): string {
+  const key = ["ready", "log"];
+  return replaceReferences(setting.definition.ready?.log ?? "", key, (reference) =>
+    setting.valueFor(reference, key).replace(/[\\^$.*+?()[\]{}|-]/g, "\\$&"),
+  );
 }
 
 /** The address on this machine at which the service itself must answer to be ready, if there is one. */

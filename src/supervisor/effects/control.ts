@@ -20,7 +20,7 @@ export async function restartInPlace(
 ): Promise<Outcome> {
   const subject = subjectOf(context, folder, launch, run);
   const { definition } = subject.setting;
-  const log = endOfLog(folder.path);
+  const log = endOfLog(folder.logs);
   const problem = await runControl(subject, "restart", definition.stop_timeout + (startTimeoutOf(definition) ?? 0));
   if (problem === null) return { kind: "restarted-in-place", launch, log };
   if (definition.terminate_fallback)
@@ -43,14 +43,14 @@ export async function runControl(subject: Subject, verb: "stop" | "restart", tim
 }
 
 /** The pump's own pipe where the system shows it, so that what the control starts is logged and rotated like the rest. */
-function openLog({ folder, run }: Subject): number {
+export function openLog({ folder, run }: Subject): number {
   const { pump } = readNotes(folder.path, run.id);
   const attempts = [
     // Read-write, since opening a pipe only for writing would wait for a reader.
     ...(processTable().kind === "proc" && isAlive(pump)
       ? [() => openSync(`/proc/${pump?.pid}/fd/0`, constants.O_RDWR)]
       : []),
-    () => openSync(join(folder.path, CURRENT_LOG), "a", 0o600),
+    () => openSync(join(folder.logs, CURRENT_LOG), "a", 0o600),
   ];
   for (const attempt of attempts) {
     try {

@@ -1,7 +1,7 @@
 import { setImmediate as nextTurn } from "node:timers/promises";
 import { ConfigError, errorCode, KeyProblem, ZushError } from "../../config/errors.ts";
 import { askStatus } from "../checks/commands.ts";
-import { requireFreeAddresses } from "../checks/ports.ts";
+import { requireFreeAddresses, requireFreePort } from "../checks/ports.ts";
 import type { Context } from "../context.ts";
 import { type HeldKeeper, spawnKeeper } from "../keeper/spawn.ts";
 import { type Invocation, invocationOf } from "../launch/invocation.ts";
@@ -11,6 +11,7 @@ import { resolveSetting, type Setting } from "../launch/setting.ts";
 import { now } from "../lifecycle/clock.ts";
 import { failureToLaunch } from "../lifecycle/failures.ts";
 import type { Outcome, SpawnAction } from "../lifecycle/vocabulary.ts";
+import { markLog } from "../logs/marks.ts";
 import { endOfLog } from "../logs/segments.ts";
 import { newRunId } from "../processes/marker.ts";
 import type { ServiceFolder } from "../store/folder.ts";
@@ -26,7 +27,7 @@ export async function spawnRun(
   const { launch } = action;
   const id = newRunId();
   try {
-    const { setting, invocation } = prepare(folder.name, launch);
+    const { setting, main, hook } = prepare(folder.name, launch);
     const { control, keep_stdin_open: keepStdinOpen, log, pid_file } = setting.definition;
     for (const warning of setting.warnings) context.report("warning", folder.name, warning);
 
@@ -34,19 +35,16 @@ export async function spawnRun(
     const subject = { folder, setting, run: { id, main: null }, signal: context.signal };
     const isRunning = control.start !== undefined && (await askStatus(subject))?.state === "up";
     if (!isRunning) await requireFreeAddresses(setting);
-    const plan = {
-      ...invocation,
-      ...(isRunning && { argv: ["/bin/sh", "-c", ":"] }),
-      umask: launch.umask,
-      keepStdinOpen,
-    };
+    const commands = isRunning ? { main: { ...main, argv: ["/bin/sh", "-c", ":"] }, hook: null } : { main, hook };
+    const plan = { ...commands, umask: launch.umask, keepStdinOpen };
 
     // Spawning blocks, so many starts take turns with the timers and probes of others.
     lastTurn = lastTurn.then(() => nextTurn());
     await lastTurn;
     context.signal.throwIfAborted();
     const pidFile = pid_file === undefined ? null : setting.locate(pid_file, ["pid_file"]);
-    const logStart = endOfLog(folder.path);
+    const logStart = endOfLog(folder.logs);
+    markLog(folder.logs);
     const keeper = await spawnKeeper(folder.path, id, plan, log);
     const run = {
       id,
@@ -65,30 +63,37 @@ export async function spawnRun(
   }
 }
 
-/** What would keep this launch from starting, short of a taken port. Asked before a working run is given up for it. */
-export function obstacleTo(name: string, launch: Launch): ZushError | null {
+/** What would keep this launch from starting. Asked before a working run is given up for it, and by a dry run. */
+export async function obstacleTo(name: string, launch: Launch, replaced: Launch | null): Promise<ZushError | null> {
   try {
-    prepare(name, launch);
+    const { setting } = prepare(name, launch);
+    // The run that is to be replaced holds its own port.
+    const isNewPort = launch.port !== null && launch.port !== replaced?.port;
+    if (isNewPort && setting.definition.control.start === undefined) await requireFreePort(launch.port ?? 0);
     return null;
   } catch (error) {
     return asObstacle(error);
   }
 }
 
-function prepare(name: string, launch: Launch): { setting: Setting; invocation: Invocation } {
+function prepare(name: string, launch: Launch): { setting: Setting; main: Invocation; hook: Invocation | null } {
   const definition = definitionOf(launch);
   const setting = resolveSetting(name, launch, definition, "strict");
-  const invocation =
+  const { before_start } = definition.hooks;
+  const hook = before_start === undefined ? null : invocationOf(setting, before_start, ["hooks", "before_start"]);
+  const main =
     definition.control.start === undefined
       ? invocationOf(setting, definition.command ?? "", ["command"])
       : invocationOf(setting, definition.control.start, ["control", "start"]);
   try {
-    preflight(invocation);
+    if (hook) preflight(hook);
+    // The hook may be what builds the program.
+    preflight(hook ? { ...main, program: null } : main);
   } catch (error) {
     if (error instanceof ZushError) error.message = setting.mask(error.message);
     throw error;
   }
-  return { setting, invocation };
+  return { setting, main, hook };
 }
 
 /** Throws again whatever is a fault of zush or its disk, and not of this service. */

@@ -5,6 +5,7 @@ import { askStatus, type Subject, subjectOf } from "../checks/commands.ts";
 import type { Context } from "../context.ts";
 import { definitionOf } from "../launch/launch.ts";
 import { failureOfRun } from "../lifecycle/failures.ts";
+import { observeRun } from "../lifecycle/observe.ts";
 import type { Run, ServiceRecord } from "../lifecycle/record.ts";
 import type { Outcome } from "../lifecycle/vocabulary.ts";
 import { endOfLog } from "../logs/segments.ts";
@@ -12,24 +13,41 @@ import { describeProcesses } from "../processes/family.ts";
 import { processTable } from "../processes/table.ts";
 import type { ServiceFolder } from "../store/folder.ts";
 import { runControl } from "./control.ts";
+import { runHook } from "./hooks.ts";
 import { Tree } from "./tree.ts";
 
 /** A control needs a moment even where `stop_timeout` is 0. */
 const SHORTEST_CONTROL = 1000;
 
-/** Ends a run: by its control if it has one, then by signals. Succeeds only when none of its processes is left. */
+/** Ends a run and runs `after_stop`. Succeeds only when none of the run's processes is left. */
 export async function terminate(
   context: Context,
   folder: ServiceFolder,
   record: ServiceRecord,
   run: Run,
 ): Promise<Outcome> {
+  const outcome = await end(context, folder, record, run);
+  if (outcome.kind === "terminated" && !context.hurry?.aborted) {
+    const { exit } = await observeRun(folder, run, definitionOf(record.launch));
+    // As part of the run, so that whoever takes over from a killed zush ends it before running it again.
+    await runHook(context, folder, record.launch, "after_stop", {
+      run: { id: run.id, main: null },
+      exit,
+      reason: null,
+    });
+  }
+  return outcome;
+}
+
+/** By its control if it has one, then by signals. */
+async function end(context: Context, folder: ServiceFolder, record: ServiceRecord, run: Run): Promise<Outcome> {
   // After a reboot its pids mean nothing.
   if (run.startedAt.boot !== processTable().bootId()) return { kind: "terminated" };
   const definition = definitionOf(record.launch);
   const { control, stop_timeout: timeout } = definition;
-  const tree = new Tree(folder, run, context.signal);
-  const log = endOfLog(folder.path);
+  const tree = new Tree(folder, run, context);
+  const log = endOfLog(folder.logs);
+  const force = `zush services ${folder.name} --stop --force passes over the controls`;
   const failed = (kind: string, problem: string, hint: string): Outcome => ({
     kind: "terminate-failed",
     failure: failureOfRun({ ...run, log }, kind, `could not be stopped: ${problem}`, hint),
@@ -43,26 +61,34 @@ export async function terminate(
   const hasProcesses = (await tree.look()).service.length > 0;
 
   let problem: string | null = null;
-  if (subject && control.stop !== undefined && (hasProcesses || (control.start !== undefined && !hasEnded))) {
+  const isForced = (): boolean => context.hurry?.aborted === true;
+  if (
+    subject &&
+    !isForced() &&
+    control.stop !== undefined &&
+    (hasProcesses || (control.start !== undefined && !hasEnded))
+  ) {
     context.report("progress", folder.name, "running control.stop");
-    problem = await stopByControl(subject, tree);
-    if (problem !== null && !definition.terminate_fallback && !isLaunchHung) {
-      return failed(
-        "control-failed",
-        problem,
-        "terminate_fallback is off, so no signal was sent; end it by hand, then stop it again",
-      );
+    const signal = AbortSignal.any([context.signal, ...(context.hurry ? [context.hurry] : [])]);
+    problem = await stopByControl({ ...subject, signal }, tree).catch((error: unknown) => {
+      if (context.signal.aborted || !signal.aborted) throw error;
+      return "control.stop was cut short";
+    });
+    if (problem !== null && !definition.terminate_fallback && !isLaunchHung && !isForced()) {
+      const { service } = await tree.look();
+      const left =
+        service.length > 0 ? `, and ${describeProcesses(service)} ${service.length > 1 ? "are" : "is"} left` : "";
+      return failed("control-failed", problem + left, `terminate_fallback is off, so no signal was sent; ${force}`);
     }
     if (problem !== null && hasProcesses) context.report("warning", folder.name, `${problem}; using signals`);
   }
 
   if (hasProcesses) context.report("progress", folder.name, `stopping with ${definition.stop_signal}`);
   if (!(await tree.ask(definition.stop_signal, definition.stop_scope, timeout))) {
-    context.report(
-      "warning",
-      folder.name,
-      `still running ${formatDuration(timeout)} after ${definition.stop_signal}; sending SIGKILL`,
-    );
+    const why = context.hurry?.aborted
+      ? "not waiting"
+      : `still running ${formatDuration(timeout)} after ${definition.stop_signal}`;
+    context.report("warning", folder.name, `${why}; sending SIGKILL`);
     const survivors = await tree.kill();
     if (survivors.length > 0) {
       const hint = "such a process belongs to another user, or is stuck in the kernel";
@@ -71,11 +97,10 @@ export async function terminate(
   }
 
   // Signals do not reach what a control started outside the tree, such as a container.
-  if (subject && control.start !== undefined && !hasEnded) {
+  if (subject && control.start !== undefined && !hasEnded && !isForced()) {
     const status = await askStatus(subject);
-    const hint = "end it by hand, then stop it again";
     if (status?.state === "up")
-      return failed("control-failed", problem ?? "control.status still says that it is up", hint);
+      return failed("control-failed", problem ?? "control.status still says that it is up", force);
     if (status?.state !== "down" && problem !== null && !hasProcesses) {
       await tree.dismissKeeper();
       return { kind: "terminated", doubt: `${problem}, and zush knows no process of it` };
@@ -86,8 +111,9 @@ export async function terminate(
 }
 
 /** How long `terminate` can hold the lock. */
-export function longestStop({ control, stop_timeout }: ServiceDefinition): number {
-  return stop_timeout * (control.stop === undefined ? 1 : 2) + (control.restart === undefined ? 0 : 60_000);
+export function longestStop({ control, hooks, stop_timeout }: ServiceDefinition): number {
+  const extras = [control.stop && stop_timeout, control.restart && 60_000, hooks.after_stop && hooks.timeout];
+  return extras.reduce<number>((sum, time) => sum + (time || 0), stop_timeout);
 }
 
 /** Null once the control has run and the service has gone, else what went wrong. */

@@ -1,4 +1,5 @@
 import { setTimeout as sleep } from "node:timers/promises";
+import type { Context } from "../context.ts";
 import { processesOfRun } from "../keeper/crew.ts";
 import { type Notes, readNotes } from "../keeper/notes.ts";
 import type { Run } from "../lifecycle/record.ts";
@@ -24,13 +25,13 @@ const DRAIN_TIME = 3000;
 export class Tree {
   readonly #folder: ServiceFolder;
   readonly #run: Run;
-  readonly #abort: AbortSignal;
+  readonly #signals: Pick<Context, "signal" | "hurry">;
   #seen: ProcessInfo[] = [];
 
-  constructor(folder: ServiceFolder, run: Run, abort: AbortSignal) {
+  constructor(folder: ServiceFolder, run: Run, signals: Pick<Context, "signal" | "hurry">) {
     this.#folder = folder;
     this.#run = run;
-    this.#abort = abort;
+    this.#signals = signals;
   }
 
   main(): ProcessId | null {
@@ -51,8 +52,11 @@ export class Tree {
   /** A keeper that has just been released is about to start the service, which must not be missed. */
   async awaitLaunch(): Promise<void> {
     await this.#until(LAUNCH_TIME, async () => {
-      const { main, waiter } = this.#notes();
-      return (main ?? this.#run.main) !== null || !(isAlive(this.#run.keeper) || isAlive(waiter));
+      const { main, hook, hooked, waiter } = this.#notes();
+      return (
+        (main ?? this.#run.main ?? (hooked === null ? hook : null)) !== null ||
+        !(isAlive(this.#run.keeper) || isAlive(waiter))
+      );
     });
   }
 
@@ -63,19 +67,29 @@ export class Tree {
   async ask(signal: NodeJS.Signals, scope: "tree" | "main", timeout: number): Promise<boolean> {
     const main = this.main();
     let asked: ProcessInfo[] = [];
-    return this.#untilEmpty(timeout, (service) => {
-      if (asked.some((earlier) => service.some((process) => isSame(process, earlier)))) return;
+    const { hurry } = this.#signals;
+    const isOver = await this.#until(timeout, async () => {
+      const { service } = await this.look();
+      if (service.length === 0 || hurry?.aborted) return true;
+      if (asked.some((earlier) => service.some((process) => isSame(process, earlier)))) return false;
       const first = service.filter((process) => isSame(process, main));
       // The main process goes first, so that it hears of the stop before it sees its children die.
       asked = scope === "main" && first.length > 0 ? first : [...new Set([...first, ...service])];
       for (const process of asked) sendSignal(process, signal);
       for (const process of service) if (process.suspended) sendSignal(process, "SIGCONT");
+      return false;
     });
+    return isOver && this.#seen.length === 0;
   }
 
   /** Kills the service's processes, sparing the keeper's. Returns those that would not die. */
   async kill(): Promise<ProcessInfo[]> {
-    return (await this.#untilEmpty(KILL_TIME, (service) => this.#killFrozen(service))) ? [] : this.#seen;
+    await this.#until(KILL_TIME, async () => {
+      const { service } = await this.look();
+      if (service.length > 0) await this.#killFrozen(service);
+      return service.length === 0;
+    });
+    return this.#seen;
   }
 
   /** The keeper ends by itself once it has written the exit status and the last output. */
@@ -111,20 +125,12 @@ export class Tree {
     return readNotes(this.#folder.path, this.#run.id);
   }
 
-  #untilEmpty(timeout: number, act: (service: ProcessInfo[]) => void | Promise<void>): Promise<boolean> {
-    return this.#until(timeout, async () => {
-      const { service } = await this.look();
-      if (service.length > 0) await act(service);
-      return service.length === 0;
-    });
-  }
-
   async #until(timeout: number, isDone: () => Promise<boolean>): Promise<boolean> {
     const deadline = performance.now() + timeout;
     for (let delay = 2; !(await isDone()); delay = Math.min(delay * 1.5, 100)) {
       const left = deadline - performance.now();
       if (left <= 0) return false;
-      await sleep(Math.min(delay, left), undefined, { signal: this.#abort });
+      await sleep(Math.min(delay, left), undefined, { signal: this.#signals.signal });
     }
     return true;
   }

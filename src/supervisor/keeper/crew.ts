@@ -18,7 +18,7 @@ export function processesOfRun(
   seenEarlier: readonly ProcessId[] = [],
 ): Record<Role, ProcessInfo[]> {
   const crew = [run.keeper, notes.waiter, notes.pump];
-  const mains = [run.main, notes.main];
+  const mains = [run.main, notes.main, notes.hook];
   const family = findFamily(snapshot, {
     marker: run.id,
     leader: run.keeper,

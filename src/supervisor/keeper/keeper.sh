@@ -6,12 +6,13 @@
 #           └─ pump ──── dd
 #
 # Usage:        keeper.sh FOLDER RUN TAG TABLE MAX_BYTES KEEP
-# Input:        the launch plan, which is shell text written by plan.ts, then the line "# go RUN"
+# Input:        the plan from plan.ts, which sets zush_hook and zush_main to shell text, then the line "# go RUN"
 # Descriptor 3: the run's notes, open for appending (state/README.md has their format)
 #
 # Every variable begins with zush_, so that none can clash with the service's environment.
 
 zush_folder=$1 zush_run=$2 zush_tag=$3 zush_table=$4 zush_max=$5 zush_keep=$6
+zush_hook='' zush_main=''
 
 # What a service may send to its own process group with `kill 0`.
 zush_signals='HUP INT QUIT ABRT USR1 USR2 ALRM TERM'
@@ -35,13 +36,22 @@ waiter() {
   # shellcheck disable=SC2086 # a list of names
   trap : $zush_signals
   stamp waiter
-  (
-    stamp main
-    exec </dev/null 2>&1 3>&-
-    eval "$zush_plan"
-  )
+  if [ "$zush_hook" ]; then
+    launch hook
+    zush_status=$?
+    echo "hooked $zush_status" >&3
+    [ "$zush_status" -eq 0 ] || return
+  fi
+  launch main
   echo "exit $?" >&3
 }
+
+# Turns a subshell into the before_start hook, or into the service.
+launch() (
+  stamp "$1"
+  exec </dev/null 2>&1 3>&-
+  if [ "$1" = hook ]; then eval "$zush_hook"; else eval "$zush_main"; fi
+)
 
 # Copies its input to output.log until the last writer has closed it. dd holds nothing back, and ends after a set
 # number of reads; between two runs of it the file can be renamed without losing a byte.
@@ -49,6 +59,7 @@ pump() {
   # shellcheck disable=SC2086 # a list of names
   trap '' $zush_signals XFSZ
   stamp pump
+  cd logs || exit
   zush_block=$((zush_max / 64 > 65536 ? 65536 : zush_max / 64))
   zush_failing='' zush_noted=''
   while :; do
@@ -94,7 +105,7 @@ rotate() {
   zush_newest=output.log.${zush_number#1}
   mv output.log "$zush_newest" || return
   while [ $# -gt 0 ] && [ $# -ge "$zush_keep" ]; do
-    rm -f "$1"
+    rm -f "$1" "marks.${1##*.}"
     shift
   done
   # With nothing to keep, an empty file remains to carry the number.
@@ -113,6 +124,7 @@ keep() {
   # The last line comes only once the run is on record. If zush dies sooner, nothing is started.
   zush_plan=$(exec cat)
   case $zush_plan in *"# go $zush_run") ;; *) exit ;; esac
+  eval "$zush_plan"
   exec </dev/null
   waiter | pump
   exit

@@ -7,6 +7,9 @@ import { type ProcessId, processTable } from "../processes/table.ts";
 export interface Notes {
   waiter: ProcessId | null;
   pump: ProcessId | null;
+  hook: ProcessId | null;
+  /** The status of `before_start`, once it has ended. */
+  hooked: number | null;
   main: ProcessId | null;
   /** The status as the shell reports it, and the time of day at which the file was last written. */
   exit: { status: number; at: number } | null;
@@ -17,7 +20,7 @@ export interface Notes {
 
 const NOTES_FILE = /^run\.([0-9a-f]{12})$/;
 
-/** Creates a run's notes and removes those of earlier runs. The first line claims a block, so a full disk loses no later one. */
+/** Creates a run's notes. The first line claims a block, so a full disk loses no later one. */
 export function createNotes(folder: string, run: string): number {
   const descriptor = openSync(join(folder, `run.${run}`), "ax", 0o600);
   try {
@@ -55,6 +58,8 @@ export function readNotes(folder: string, run: string): Notes {
   return {
     waiter: stamp("waiter"),
     pump: stamp("pump"),
+    hook: stamp("hook"),
+    hooked: line("hooked") ? Number(line("hooked")) : null,
     main: stamp("main"),
     exit: Number.isInteger(status) ? { status, at: modified } : null,
     lost: lost === undefined ? null : Number(lost) > 128 ? "killed" : "unwritable",

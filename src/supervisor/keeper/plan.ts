@@ -1,7 +1,10 @@
 import type { Invocation } from "../launch/invocation.ts";
-import { MARKER_VARIABLE } from "../processes/marker.ts";
+import { MARKER_VARIABLE, tagOf } from "../processes/marker.ts";
 
-export interface Plan extends Invocation {
+export interface Plan {
+  main: Invocation;
+  /** `hooks.before_start`. In the keeper it holds no lock, is logged, and is ended by a stop like the service itself. */
+  hook: Invocation | null;
   umask: number;
   keepStdinOpen: boolean;
 }
@@ -14,23 +17,40 @@ const RESERVED =
  * The shell text that turns the keeper's subshell into the service. It goes through a pipe, so neither the command
  * nor a secret shows in the keeper's arguments, and the service's variables cannot change how the keeper works.
  */
-export function renderPlan(plan: Plan, run: string): string {
-  const variables = Object.entries({ ...plan.environment, [MARKER_VARIABLE]: run });
-  const assignments = (exportable: boolean): string[] =>
-    variables.filter(([name]) => isExportable(name) === exportable).map(([name, value]) => quote(`${name}=${value}`));
-  const byEnv = assignments(false);
-  // env would take a program whose path holds "=" for one more variable.
-  const viaEnv = ["/usr/bin/env", "--", ...byEnv, ...(plan.argv[0]?.includes("=") ? ["nice", "-n", "0"] : [])];
+export function renderPlan({ main, hook, umask, keepStdinOpen }: Plan, run: string): string {
+  // A named pipe that the service itself holds open for writing never ends.
+  const stdin = keepStdinOpen ? `mkfifo stdin.${run} && exec 0<>stdin.${run} && rm stdin.${run} || exit 126\n` : "";
   return [
-    // A named pipe that the service itself holds open for writing never ends.
-    ...(plan.keepStdinOpen ? [`mkfifo stdin.${run} && exec 0<>stdin.${run} && rm stdin.${run} || exit 126`] : []),
-    `umask ${plan.umask.toString(8).padStart(3, "0")}`,
-    `cd ${quote(plan.cwd)} || exit 126`,
-    "unset LC_ALL OLDPWD PATH",
-    `export ${assignments(true).join(" ")}`,
-    ["exec", ...(byEnv.length > 0 ? viaEnv : []), ...plan.argv.map(quote)].join(" "),
+    `zush_hook=${quote(hook ? renderExec(hook, umask, run) : "")}`,
+    `zush_main=${quote(stdin + renderExec(main, umask, run))}`,
     `# go ${run}\n`,
   ].join("\n");
+}
+
+/** Makes a control or a hook carry the run's tag, as the keeper does, so that what it leaves behind is found. */
+export function withTag({ argv, environment }: Invocation, run: string): string[] {
+  const script = '{ ulimit -S -x "$0" || ulimit -S -w "$0"; } 2>/dev/null; exec "$@"';
+  return ["/bin/sh", "-c", script, `${tagOf(run)}`, ...pastTheShell(argv, environment)];
+}
+
+function renderExec({ argv, cwd, environment }: Invocation, umask: number, run: string): string {
+  const variables = Object.entries({ ...environment, [MARKER_VARIABLE]: run }).filter(([name]) => isExportable(name));
+  return [
+    `umask ${umask.toString(8).padStart(3, "0")}`,
+    `cd ${quote(cwd)} || exit 126`,
+    "unset LC_ALL OLDPWD PATH",
+    `export ${variables.map(([name, value]) => quote(`${name}=${value}`)).join(" ")}`,
+    `exec ${pastTheShell(argv, environment).map(quote).join(" ")}`,
+  ].join("\n");
+}
+
+/** Has `env` set the variables that a shell cannot hold. */
+function pastTheShell(argv: string[], environment: Record<string, string>): string[] {
+  const odd = Object.entries(environment).filter(([name]) => !isExportable(name));
+  if (odd.length === 0) return argv;
+  // env would take a program whose path holds "=" for one more variable.
+  const program = argv[0]?.includes("=") ? ["nice", "-n", "0", ...argv] : argv;
+  return ["/usr/bin/env", "--", ...odd.map(([name, value]) => `${name}=${value}`), ...program];
 }
 
 function isExportable(name: string): boolean {

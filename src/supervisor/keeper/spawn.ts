@@ -1,6 +1,7 @@
 import { spawn } from "node:child_process";
 import { once } from "node:events";
-import { closeSync } from "node:fs";
+import { closeSync, mkdirSync } from "node:fs";
+import { join } from "node:path";
 import { setTimeout as sleep } from "node:timers/promises";
 import { fileURLToPath } from "node:url";
 import type { ServiceDefinition } from "../../config/keys/service-keys.ts";
@@ -13,7 +14,7 @@ import { type Plan, renderPlan } from "./plan.ts";
 /** A keeper that is waiting for its word. If this process dies first, it ends and starts nothing. */
 export interface HeldKeeper {
   id: ProcessId;
-  /** Lets it start the service, and resolves once the service has a pid. */
+  /** Lets it start the service, and resolves once the service, or its hook, has a pid. */
   release(): Promise<void>;
   dismiss(): void;
 }
@@ -27,6 +28,7 @@ export async function spawnKeeper(
   plan: Plan,
   log: ServiceDefinition["log"],
 ): Promise<HeldKeeper> {
+  mkdirSync(join(folder, "logs"), { recursive: true, mode: 0o700 });
   const notes = createNotes(folder, run);
   const args = [SCRIPT, folder, run, tagOf(run), processTable().kind, log.max_size, log.keep].map(String);
   const keeper = spawn(process.env.ZUSH_KEEPER_SHELL || "/bin/sh", args, {
@@ -50,7 +52,8 @@ export async function spawnKeeper(
       const deadline = performance.now() + LONGEST_LAUNCH;
       for (let delay = 1; performance.now() < deadline; delay = Math.min(delay + 1, 50)) {
         await sleep(delay);
-        if (readNotes(folder, run).main !== null || !isAlive(id)) return;
+        const { main, hook } = readNotes(folder, run);
+        if ((main ?? hook) !== null || !isAlive(id)) return;
       }
     },
     dismiss() {

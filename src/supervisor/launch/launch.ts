@@ -3,7 +3,7 @@ import * as v from "valibot";
 import { parsePort } from "../../config/addresses.ts";
 import type { Declaration } from "../../config/declaration.ts";
 import { KeyProblem } from "../../config/errors.ts";
-import { BAD_PORT, parseService, type ServiceDefinition } from "../../config/keys/service-keys.ts";
+import { BAD_PORT, parseService, SERVICE_NAME, type ServiceDefinition } from "../../config/keys/service-keys.ts";
 import { findReferences } from "../../config/references.ts";
 import type { Environment } from "../../config/storage.ts";
 import { inheritable, resolveSetting } from "./setting.ts";
@@ -21,6 +21,7 @@ export const launchSchema = v.object({
   umask: v.number(),
   port: v.nullable(v.number()),
   peerPorts: v.record(v.string(), v.number()),
+  dependencies: v.array(v.object({ name: v.pipe(v.string(), v.regex(SERVICE_NAME)), isUsers: v.boolean() })),
 });
 
 export type Launch = v.InferOutput<typeof launchSchema>;
@@ -37,7 +38,12 @@ export function definitionOf(launch: Launch | null): ServiceDefinition {
 }
 
 /** Settles a declaration against the caller's environment. Throws a `KeyProblem` for a reference with no value. */
-export function captureLaunch(name: string, declaration: Declaration, environment: Environment): Launch {
+export function captureLaunch(
+  name: string,
+  declaration: Declaration,
+  environment: Environment,
+  dependencies: Launch["dependencies"],
+): Launch {
   const { file, profile, keys, definition } = declaration;
   const caller = inheritable(environment);
   const draft: Launch = {
@@ -49,6 +55,7 @@ export function captureLaunch(name: string, declaration: Declaration, environmen
     umask: process.umask(),
     port: null,
     peerPorts: {},
+    dependencies,
   };
 
   // Ports may come from variables and variables may hold ports, so the first pass does without what is not known yet.

@@ -45,12 +45,13 @@ function findProgram(program: string, cwd: string, searchPath: string): string {
   let hint = isPath
     ? "correct the path; a relative one starts at cwd"
     : "install it, or add its folder to the service's PATH";
-  if (/\s/.test(program) && !isPath)
-    hint = "in a list, give each argument its own string; or write the command as one string";
+  if (/\s/.test(program)) hint = "in a list, give each argument its own string; or write the command as one string";
   else if (!isPath && kindOf(resolve(cwd, program)) === "file") hint = `for the file in its folder, write ./${program}`;
   else if (!isPath && kindOf(resolve(cwd, "node_modules/.bin", program))) hint = `write node_modules/.bin/${program}`;
-  // A whole command line that was written as one word may hold a secret.
-  const shown = isPath ? candidates[0] : program.replace(/\s.*/s, " …");
+  if (/^\w+=/.test(program)) hint = "set variables with the env key";
+  // A variable, or a whole command line that was written as one word, may hold a secret.
+  const short = program.replace(/([=\s]).*/s, "$1…");
+  const shown = isPath && short === program ? candidates[0] : short;
   throw new ZushError("missing-program", `the program ${shown} was not found${isPath ? "" : " in PATH"}`, { hint });
 }
 

@@ -1,4 +1,4 @@
-import { resolve } from "node:path";
+import { normalize, resolve } from "node:path";
 import { parseDotenv } from "../../config/dotenv.ts";
 import { ConfigError, type KeyPath, KeyProblem } from "../../config/errors.ts";
 import type { ServiceDefinition } from "../../config/keys/service-keys.ts";
@@ -112,7 +112,10 @@ export function resolveSetting(
   const inherited = names
     .map((variable) => [variable, fromCaller(variable)])
     .filter(([, value]) => value !== undefined);
-  const secrets = [...fromFiles.values()].filter(({ length }) => length >= SHORTEST_SECRET);
+  // Also as they look once they are part of a path.
+  const secrets = [...fromFiles.values()]
+    .flatMap((value) => [value, normalize(value)])
+    .filter(({ length }) => length >= SHORTEST_SECRET);
   return {
     definition,
     port: launch.port,
@@ -128,4 +131,9 @@ export function resolveSetting(
         .toSorted((one, other) => other.length - one.length)
         .reduce((masked, secret) => masked.replaceAll(secret, "***"), text),
   };
+}
+
+/** `Setting.mask` for a caller that needs nothing else. */
+export function maskOf(name: string, launch: Launch | null, definition: ServiceDefinition): Setting["mask"] {
+  return launch === null ? (text) => text : resolveSetting(name, launch, definition, "lenient").mask;
 }

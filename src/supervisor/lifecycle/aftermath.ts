@@ -1,7 +1,7 @@
 import { type ServiceDefinition, startTimeoutOf } from "../../config/keys/service-keys.ts";
 import { formatDuration } from "../../config/units.ts";
 import { definitionOf } from "../launch/launch.ts";
-import { describeExit, failureOfRun } from "./failures.ts";
+import { classOf, describeExit, failureEvent, failureOfRun } from "./failures.ts";
 import { backoffDelay, hasReadinessCheck, runsInBackground, shift } from "./policy.ts";
 import {
   type Exit,
@@ -49,13 +49,14 @@ export function afterTermination(record: ServiceRecord, observation: Observation
   const definition = definitionOf(record.launch);
   const byReboot = run.startedAt.boot !== now.boot;
   const at = cause.kind === "fault" || byReboot ? now : timeOfExit(run, exit, now);
-  const readyAt = run.readyAt ?? (cause.kind === "fault" ? null : presumedReadyAt(definition, run));
+  const hook = observation.run?.hook ?? null;
+  const fault = cause.kind === "fault" ? cause.failure : byReboot ? null : failureOfHook(run, hook?.status ?? 0);
+  const readyAt = run.readyAt ?? (fault ? null : presumedReadyAt(definition, run.startedAt.uptime + (hook?.took ?? 0)));
   const readyFor = readyAt === null ? Number.NEGATIVE_INFINITY : at.uptime - readyAt;
   const wasReady = byReboot || readyFor >= 0 || run.readyAt !== null;
-  const verdict =
-    cause.kind === "fault"
-      ? ({ state: "failed", failure: cause.failure } as const)
-      : judge(definition, run, exit, wasReady, byReboot);
+  const verdict = fault
+    ? ({ state: "failed", failure: fault } as const)
+    : judge(definition, run, exit, wasReady, byReboot);
 
   const streak = byReboot || readyFor >= definition.backoff.reset_after ? 0 : record.streak;
   const next = afterFailure({ ...ended, streak }, { ...verdict, wasReady, at, run: run.id, byReboot });
@@ -79,7 +80,7 @@ export function afterFailure(record: ServiceRecord, { state, failure, wasReady, 
   if (wantsRestart && record.streak < (backoff.limit ?? Number.POSITIVE_INFINITY)) {
     const delay = backoffDelay(backoff, record.streak, run === null ? at.uptime : Number.parseInt(run, 16));
     const reason = `next attempt in ${formatDuration(delay)}`;
-    const events: Occurrence[] = run === null && failure ? [failed(failure, null)] : [];
+    const events: Occurrence[] = run === null && failure ? [failureEvent(failure, null)] : [];
     if (delay > 0) events.push({ type: "service.backoff", run, reason });
     return {
       record: { ...record, failure, streak: record.streak + 1, phase: { kind: "backoff", until: shift(at, delay) } },
@@ -93,7 +94,7 @@ export function afterFailure(record: ServiceRecord, { state, failure, wasReady, 
   return {
     record: { ...record, failure: last, phase: { kind: "down", state: wantsRestart ? "failed" : state, abandoned } },
     actions: abandoned ? [{ kind: "withdraw" }] : [],
-    events: last === null ? [] : [failed(last, run)],
+    events: last === null ? [] : [failureEvent(last, run)],
   };
 }
 
@@ -134,10 +135,16 @@ function timeOfExit(run: Run, exit: Exit | null, now: Instant): Instant {
 }
 
 /** When a run that nobody watched must have been ready, if it lived that long. */
-function presumedReadyAt(definition: ServiceDefinition, run: Run): number | null {
+function presumedReadyAt(definition: ServiceDefinition, launchedAt: number): number | null {
   if (definition.task) return null;
   const isChecked = hasReadinessCheck(definition) || runsInBackground(definition);
-  return run.startedAt.uptime + (isChecked ? (startTimeoutOf(definition) ?? 0) : definition.settle);
+  return launchedAt + (isChecked ? (startTimeoutOf(definition) ?? 0) : definition.settle);
+}
+
+function failureOfHook(run: Run, status: number): Failure | null {
+  return status === 0
+    ? null
+    : failureOfRun(run, "hook-failed", `was not started: hooks.before_start exited with code ${status}`);
 }
 
 function givenUp(failure: Failure | null, restarts: number): Failure {
@@ -148,12 +155,4 @@ function givenUp(failure: Failure | null, restarts: number): Failure {
     recoverable: false,
     run: failure?.run ?? null,
   };
-}
-
-function failed(failure: Failure, run: string | null): Occurrence {
-  return { type: "service.failed", run, reason: failure.message, ...classOf(failure) };
-}
-
-function classOf(failure: Failure | null): Pick<Occurrence, "failure"> {
-  return failure === null ? {} : { failure: { kind: failure.kind, recoverable: failure.recoverable } };
 }

@@ -1,8 +1,8 @@
 import { type ServiceDefinition, startTimeoutOf } from "../../config/keys/service-keys.ts";
 import { formatDuration } from "../../config/units.ts";
 import { definitionOf } from "../launch/launch.ts";
-import { failureOfRun } from "./failures.ts";
-import { hasReadinessCheck } from "./policy.ts";
+import { classOf, failureOfRun } from "./failures.ts";
+import { hasReadinessCheck, retriesOf } from "./policy.ts";
 import { type Instant, type Occurrence, type Run, type ServiceRecord, STOPPED } from "./record.ts";
 import { beginStopping, stay } from "./steps.ts";
 import type { Decision, Evidence, Observation, Request, RunObservation } from "./vocabulary.ts";
@@ -47,17 +47,27 @@ function assessStart(
   record: ServiceRecord,
   definition: ServiceDefinition,
   run: Run,
-  { life }: RunObservation,
+  { life, hook }: RunObservation,
   evidence: Evidence | null,
   now: Instant,
 ): Decision {
-  const age = now.uptime - run.startedAt.uptime;
+  const age = now.uptime - run.startedAt.uptime - (hook?.took ?? 0);
   const result = evidence?.kind === "readiness" ? evidence.result : null;
   const isChecked = hasReadinessCheck(definition) && !definition.task;
 
+  if (evidence?.kind === "readiness" && evidence.isPortTaken) {
+    const failure = failureOfRun(
+      run,
+      "port-in-use",
+      `cannot start: ${evidence.result.message}`,
+      "stop that process, or choose another port",
+    );
+    return beginStopping(record, run, { kind: "fault", failure }, failure.message);
+  }
   if (life === "alive" && !definition.task && (isChecked ? result?.ok : age >= definition.settle)) {
-    const message = result?.message ?? `alive for ${formatDuration(definition.settle)}`;
-    const health = definition.health ? { ok: true, message, failures: 0 } : null;
+    const message = (isChecked && result?.message) || `alive for ${formatDuration(definition.settle)}`;
+    // A `ready` probe of its own says nothing about health.
+    const health = definition.health && !definition.ready ? { ok: true, message, failures: 0 } : null;
     return {
       record: { ...record, failure: null, phase: { kind: "up", run: { ...run, readyAt: now.uptime, health } } },
       actions: [],
@@ -66,10 +76,14 @@ function assessStart(
   }
 
   // A deadline alone fails no service that has a probe: it may have been ready for hours with nobody looking.
-  const obstacle = result?.ok === false ? result.message : obstacleOf(definition, life);
+  const obstacle =
+    result?.ok === false
+      ? result.message
+      : hook?.status === null
+        ? "hooks.before_start timed out"
+        : obstacleOf(definition, life);
   const timeout = startTimeoutOf(definition);
-  if (obstacle === null || timeout === null || age < timeout)
-    return stay({ ...record, phase: { kind: "starting", run } });
+  if (obstacle === null || timeout === null || age < timeout) return stay(record);
   const message = `was not ready after ${formatDuration(timeout)}: ${obstacle}`;
   const failure = failureOfRun(run, "start-timeout", message, "if it needs more time, raise start_timeout");
   return beginStopping(record, run, { kind: "fault", failure }, message);
@@ -94,15 +108,19 @@ function assessHealth(
     health = { ok: false, message: BROKEN_OUTPUT, failures: 0 };
   } else if (evidence?.kind === "health") {
     const { ok, message } = evidence.result;
-    const retries = definition.health?.retries ?? 1;
+    const retries = retriesOf(definition);
     const failures = ok ? 0 : Math.min((health?.failures ?? 0) + evidence.attempts, retries);
     health = ok && !definition.health ? null : { ok: failures < retries, message, failures };
   }
   const [wasOk, isOk] = [run.health?.ok ?? true, health?.ok ?? true];
+  const reason = health?.message ?? "up";
   const type = isOk ? "service.recovered" : "service.unhealthy";
   return {
     record: { ...record, phase: { kind: "up", run: { ...run, health } } },
     actions: [],
-    events: wasOk === isOk ? [] : [{ type, run: run.id, reason: health?.message ?? "up" }],
+    events:
+      wasOk === isOk
+        ? []
+        : [{ type, run: run.id, reason, ...classOf(isOk ? null : failureOfRun(run, "unhealthy", reason)) }],
   };
 }

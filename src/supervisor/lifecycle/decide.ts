@@ -1,9 +1,9 @@
 import { isDeepStrictEqual } from "node:util";
-import { definitionOf, type Launch } from "../launch/launch.ts";
+import { definitionOf } from "../launch/launch.ts";
 import { afterFailure, afterTermination } from "./aftermath.ts";
 import { assess } from "./assess.ts";
-import { failureOfRun } from "./failures.ts";
-import { timeUntil } from "./policy.ts";
+import { failureEvent } from "./failures.ts";
+import { attempted, fulfil } from "./fulfil.ts";
 import { type Instant, type Run, runOf, type ServiceRecord, STOPPED } from "./record.ts";
 import { andThen, beginStopping, stay } from "./steps.ts";
 import type { Action, Decision, Observation, Outcome, Request } from "./vocabulary.ts";
@@ -25,6 +25,8 @@ export function decide(
       return stop(record, observation);
     case "review":
     case "heal":
+    case "resume":
+    case "abandon":
     case "start":
     case "restart":
       return andThen(assess(record, observation, input, now), (assessed) => fulfil(assessed, observation, input, now));
@@ -54,13 +56,14 @@ export function decide(
       if (input.kind === "restart-in-place-failed" && definitionOf(record.launch).terminate_fallback) {
         return beginStopping(record, run, { kind: "restart", launch: input.launch }, input.failure.message);
       }
-      const { kind, recoverable, message } = input.failure;
-      const isLeftover = record.phase.kind === "stopping" && record.phase.cause.kind === "ended";
-      const phase = isLeftover ? record.phase : ({ kind: run.readyAt === null ? "starting" : "up", run } as const);
+      // A run that is in working order goes back to what it was. Any other is still to be ended.
+      const isFaulty =
+        record.phase.kind === "stopping" && (record.phase.cause.kind === "fault" || observation.run?.life === "ended");
+      const phase = isFaulty ? record.phase : ({ kind: run.readyAt === null ? "starting" : "up", run } as const);
       return {
         record: { ...record, phase, failure: input.failure },
         actions: [],
-        events: [{ type: "service.failed", run: run.id, reason: message, failure: { kind, recoverable } }],
+        events: [failureEvent(input.failure, run.id)],
       };
     }
     case "restarted-in-place": {
@@ -89,49 +92,4 @@ function stop(record: ServiceRecord, observation: Observation): Decision {
     actions: withdrawal,
     events: [{ type: "service.stopped", run: null, reason: "requested" }],
   };
-}
-
-/** Acts on a request, given a record that agrees with what was observed. */
-function fulfil(record: ServiceRecord, { wanted }: Observation, request: Request, now: Instant): Decision {
-  const { phase } = record;
-  const definition = definitionOf(record.launch);
-  const act = (...actions: Action[]): Decision => ({ record, actions, events: [] });
-  const intent: Action[] = wanted ? [] : [{ kind: "want" }];
-
-  if (request.kind === "start" || request.kind === "restart") {
-    const { launch } = request;
-    if (!("run" in phase)) {
-      const isDone = wanted && definition.task && phase.kind === "down" && phase.state === "exited";
-      return isDone && request.kind === "start" ? act() : act({ kind: "spawn", launch, automatic: false });
-    }
-    // A run whose record was lost gets a definition again.
-    if (request.kind === "start")
-      return { record: { ...record, launch: record.launch ?? launch }, actions: intent, events: [] };
-    // A control cannot hand a changed definition to a process that it keeps.
-    if (definition.control.restart !== undefined && isDeepStrictEqual(launch.keys, record.launch?.keys)) {
-      return act(...intent, { kind: "restart-in-place", run: phase.run, launch });
-    }
-    const decision = beginStopping(record, phase.run, { kind: "restart", launch }, "restart requested");
-    return { ...decision, actions: [...intent, ...decision.actions] };
-  }
-
-  if (request.kind !== "heal" || !wanted || record.launch === null) return act();
-  if (phase.kind === "backoff" && timeUntil(phase.until, now) <= 0) {
-    return act({ kind: "spawn", launch: record.launch, automatic: true });
-  }
-  if (phase.kind === "up" && phase.run.health?.ok === false && definition.auto_restart) {
-    const failure = failureOfRun(phase.run, "unhealthy", `was unhealthy: ${phase.run.health.message}`);
-    return beginStopping(record, phase.run, { kind: "fault", failure }, failure.message);
-  }
-  return act();
-}
-
-/** An explicit start opens a new account; an automatic one adds to it. */
-function attempted(
-  record: ServiceRecord,
-  { launch, automatic }: { launch: Launch; automatic: boolean },
-): ServiceRecord {
-  return automatic
-    ? { ...record, restarts: record.restarts + 1 }
-    : { ...record, launch, restarts: 0, streak: 0, failure: null };
 }

@@ -1,5 +1,6 @@
 import type { ZushError } from "../../config/errors.ts";
-import type { Exit, Failure, Run } from "./record.ts";
+import type { Exit, Failure, Occurrence, Run } from "./record.ts";
+import type { Blocker } from "./vocabulary.ts";
 
 /** A failure's message is worded to follow the service's name. */
 export function failureOfRun(run: Run, kind: string, message: string, hint: string | null = null): Failure {
@@ -12,4 +13,21 @@ export function failureToLaunch({ kind, message, hint, recoverable }: ZushError)
 
 export function describeExit({ code, signal }: Pick<Exit, "code" | "signal">): string {
   return signal === null ? `exited with code ${code}` : `was killed by ${signal} (code ${code})`;
+}
+
+export function describeBlocker(name: string, { chain, reason }: Blocker): string {
+  return chain.length === 0 ? reason : `${chain.at(-1)} ${reason} (${[name, ...chain].join(" → ")})`;
+}
+
+export function failureOfDependency(message: string): Failure {
+  return { kind: "dependency-failed", message: `cannot start: ${message}`, hint: null, recoverable: true, run: null };
+}
+
+export function failureEvent(failure: Failure, run: string | null): Occurrence {
+  return { type: "service.failed", run, reason: failure.message, ...classOf(failure) };
+}
+
+/** The output is added by whoever records the event. */
+export function classOf(failure: Failure | null): Pick<Occurrence, "failure"> {
+  return failure === null ? {} : { failure: { class: failure.kind, recoverable: failure.recoverable, output: [] } };
 }

@@ -10,21 +10,30 @@ import { nextSnapshot } from "../processes/snapshot.ts";
 import { idOf, isAlive, isSame, type ProcessId, processTable } from "../processes/table.ts";
 import type { ServiceFolder } from "../store/folder.ts";
 import { isWanted } from "../store/intent.ts";
+import { findBlocker } from "./dependencies.ts";
 import { runsInBackground } from "./policy.ts";
 import { type Exit, type Run, runOf, type ServiceRecord } from "./record.ts";
 import type { Observation, RunObservation } from "./vocabulary.ts";
 
-type Life = Omit<RunObservation, "output">;
+type Life = Omit<RunObservation, "output" | "hook">;
 
 const WAIT_FOR_EXIT_NOTE = 1000;
 /** File times come from a coarser clock than `Date.now()`, in whole seconds on some file systems. */
 const FILE_TIME_SLACK = 2000;
 
 /** Looks at a service without changing anything, and without running any of its commands. */
-export async function observe(folder: ServiceFolder, record: ServiceRecord): Promise<Observation> {
+export async function observe(
+  folder: ServiceFolder,
+  record: ServiceRecord,
+  launch = record.launch,
+): Promise<Observation> {
   const run = runOf(record.phase);
-  const observed = run && (await observeRun(folder, run, definitionOf(record.launch)));
-  return { wanted: isWanted(folder), run: observed };
+  if (run === null) {
+    const blocker = await findBlocker(folder, record, launch, observeRun);
+    return { wanted: isWanted(folder), run: null, blocker };
+  }
+  const observed = await observeRun(folder, run, definitionOf(record.launch));
+  return { wanted: isWanted(folder), run: observed, blocker: null };
 }
 
 export async function observeRun(
@@ -35,16 +44,22 @@ export async function observeRun(
   const isBackground = runsInBackground(definition);
   if (run.startedAt.boot !== processTable().bootId()) {
     const exit = isBackground ? null : exitOf(readNotes(folder.path, run.id));
-    return { life: "ended", main: null, exit, output: "intact" };
+    return { life: "ended", main: null, exit, hook: null, output: "intact" };
   }
   const { notes, isLauncherAlive } = await settledNotes(folder, run);
-  const life = isBackground
-    ? await backgroundLife(run, definition, notes, isLauncherAlive)
-    : foregroundLife(run, notes, isLauncherAlive);
+  const isInHook = notes.hook !== null && notes.main === null;
+  const life =
+    isBackground && !isInHook
+      ? await backgroundLife(run, definition, notes, isLauncherAlive)
+      : foregroundLife(run, notes, isLauncherAlive);
+  // Start times tell how long the hook took, whatever the clock did meanwhile. A restart in place runs no hook.
+  const took =
+    notes.hook && notes.main && run.main === null ? (notes.main.start - notes.hook.start) * processTable().tick : 0;
+  const hook = notes.hook && { status: notes.hooked, took };
   // A pump that ends in the usual way says so first, hence the second look.
   const isBroken =
     notes.pump !== null && !notes.drained && !isAlive(notes.pump) && !readNotes(folder.path, run.id).drained;
-  return { ...life, output: isBroken ? "broken" : notes.lost ? "lost" : "intact" };
+  return { ...life, hook, output: isBroken ? "broken" : notes.lost ? "lost" : "intact" };
 }
 
 /** A moment passes between a process's death and the note of its status. */
@@ -53,7 +68,8 @@ async function settledNotes(folder: ServiceFolder, run: Run): Promise<{ notes: N
   for (;;) {
     const notes = readNotes(folder.path, run.id);
     if (notes.exit !== null) return { notes, isLauncherAlive: false };
-    if (isAlive(notes.main ?? run.main ?? run.keeper)) return { notes, isLauncherAlive: true };
+    if (notes.hooked) return { notes, isLauncherAlive: false };
+    if (isAlive(notes.main ?? run.main ?? notes.waiter ?? run.keeper)) return { notes, isLauncherAlive: true };
     if (!isAlive(notes.waiter ?? run.keeper) || performance.now() > deadline) {
       const last = readNotes(folder.path, run.id);
       return { notes: last, isLauncherAlive: last.exit === null && isAlive(last.main) };

@@ -11,6 +11,11 @@ export function hasReadinessCheck({ ready, health, control }: ServiceDefinition)
   return (ready ?? health ?? control.status) !== undefined;
 }
 
+/** How many failures in a row count, also where `control.status` is the only check. */
+export function retriesOf({ health }: ServiceDefinition): number {
+  return health?.retries ?? 3;
+}
+
 /** The wait before a restart that follows `streak` others. The jitter comes from `seed`, so every process finds the same. */
 export function backoffDelay({ initial, max }: ServiceDefinition["backoff"], streak: number, seed: number): number {
   if (streak === 0) return 0;

@@ -1,5 +1,6 @@
 import * as v from "valibot";
 import { launchSchema } from "../launch/launch.ts";
+import { EVENT_TYPES } from "../shapes.ts";
 
 export const RECORD_VERSION = 1;
 
@@ -42,6 +43,8 @@ const phase = v.variant("kind", [
   v.object({ kind: v.literal("up"), run }),
   v.object({ kind: v.literal("stopping"), run, cause }),
   v.object({ kind: v.literal("backoff"), until: instant }),
+  /** For its dependencies and, while it lives, for `holder`: a process that is restarting those. */
+  v.object({ kind: v.literal("waiting"), automatic: v.boolean(), holder: v.nullable(processId) }),
   v.object({
     kind: v.literal("down"),
     state: v.picklist(["stopped", "exited", "failed", "missing"]),
@@ -53,23 +56,13 @@ const phase = v.variant("kind", [
 export const pendingEventSchema = v.object({
   id: v.string(),
   at: v.string(),
-  type: v.picklist([
-    "service.starting",
-    "service.ready",
-    "service.unhealthy",
-    "service.recovered",
-    "service.exited",
-    "service.backoff",
-    "service.stopping",
-    "service.stopped",
-    "service.failed",
-  ]),
+  type: v.picklist(EVENT_TYPES),
   service: v.string(),
   project: v.nullable(v.string()),
   run: v.nullable(v.string()),
   reason: v.string(),
   exit: v.optional(v.nullable(exit)),
-  failure: v.optional(v.object({ kind: v.string(), recoverable: v.boolean() })),
+  failure: v.optional(v.object({ class: v.string(), recoverable: v.boolean(), output: v.array(v.string()) })),
 });
 
 /** What was last observed of a service. Whether it is wanted is stored apart. state/README.md describes each field. */

@@ -8,6 +8,17 @@ export interface Observation {
   wanted: boolean;
   /** Null if the record holds no run. */
   run: RunObservation | null;
+  /** What keeps a new run from starting. Looked up only when there is no run. */
+  blocker: Blocker | null;
+}
+
+export interface Blocker {
+  /** From the service's own dependency down to the one at fault. Empty while another process is restarting them. */
+  chain: string[];
+  /** Worded to follow the last name of the chain. */
+  reason: string;
+  /** Nothing will change unless someone steps in. */
+  isFinal: boolean;
 }
 
 export interface RunObservation {
@@ -15,22 +26,27 @@ export interface RunObservation {
   life: "launching" | "alive" | "ended";
   main: ProcessId | null;
   exit: Exit | null;
+  /** `before_start`: its status once it has ended, and how long it put off the launch. Null if there is none. */
+  hook: { status: number | null; took: number } | null;
   /** `lost` if some output could not be written, `broken` if none can be any more. */
   output: "intact" | "lost" | "broken";
 }
 
 /** What a probe found, gathered with no lock held. It names its run, and is dropped if that is no longer current. */
 export type Evidence = { run: string } & (
-  | { kind: "readiness"; result: ProbeResult }
+  | { kind: "readiness"; result: ProbeResult; isPortTaken?: true }
   | { kind: "health"; result: ProbeResult; attempts: number }
   /** `control.status` says that it is down. */
   | { kind: "gone" }
 );
 
-/** What a caller asks for. `review` takes note of what happened; `heal` may also start a run. */
 export type Request =
-  | { kind: "review" | "heal"; evidence: Evidence | null }
-  | { kind: "start" | "restart"; launch: Launch; evidence: Evidence | null }
+  /** `review` takes note of what happened; `heal` may also start a run, and `resume` only one that is waiting. */
+  | { kind: "review" | "heal" | "resume"; evidence: Evidence | null }
+  /** With a `holder`, the new run waits until that process resumes it, or dies. */
+  | { kind: "start" | "restart"; launch: Launch; evidence: Evidence | null; holder?: ProcessId }
+  /** The start that it was waiting for has failed. */
+  | { kind: "abandon"; failure: Failure; evidence: null }
   | { kind: "stop" };
 
 export type SpawnAction = { kind: "spawn"; launch: Launch; automatic: boolean };
@@ -41,6 +57,8 @@ export type Action =
   | { kind: "release" }
   | { kind: "terminate"; run: Run }
   | { kind: "restart-in-place"; run: Run; launch: Launch }
+  /** Observe afresh, and put the request again. */
+  | { kind: "repeat" }
   | { kind: "want" }
   | { kind: "withdraw" };
 

@@ -1,7 +1,7 @@
 import { closeSync, readSync } from "node:fs";
 import { type LogPosition, openSegment } from "./segments.ts";
 
-const CHUNK_BYTES = 256 * 1024;
+const CHUNK_BYTES = 64 * 1024;
 
 /** Reads a service's output forward from a position, through any number of rotations, in bounded memory. */
 export class LogCursor {
@@ -12,6 +12,11 @@ export class LogCursor {
   constructor(folder: string, from: LogPosition) {
     this.#folder = folder;
     this.#position = from;
+  }
+
+  /** Just after the last byte that was yielded. */
+  get position(): LogPosition {
+    return this.#position;
   }
 
   /** Yields what has been written since the last call, up to `end` if that is given. */

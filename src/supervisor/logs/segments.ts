@@ -12,6 +12,8 @@ export interface OpenSegment {
   segment: number;
   descriptor: number;
   size: number;
+  /** When it was last written to. */
+  modified: number;
   isCurrent: boolean;
 }
 
@@ -29,18 +31,25 @@ export function openSegment(folder: string, atLeast: number): OpenSegment | null
   for (;;) {
     const rotated = rotatedSegments(folder);
     const sealed = rotated.find((segment) => segment >= atLeast);
-    const descriptor = tryOpen(
-      join(folder, sealed === undefined ? CURRENT_LOG : `${CURRENT_LOG}.${`${sealed}`.padStart(8, "0")}`),
-    );
+    const descriptor = tryOpen(join(folder, sealed === undefined ? CURRENT_LOG : numbered(CURRENT_LOG, sealed)));
     // The pump may have renamed or removed files since they were listed.
     const after = sealed !== undefined && descriptor !== null ? rotated : rotatedSegments(folder);
     if (after.join() === rotated.join()) {
       if (descriptor === null) return sealed === undefined ? null : openSegment(folder, sealed + 1);
       const segment = sealed ?? (rotated.at(-1) ?? 0) + 1;
-      return { segment, descriptor, size: fstatSync(descriptor).size, isCurrent: sealed === undefined };
+      const { size, mtimeMs } = fstatSync(descriptor);
+      return { segment, descriptor, size, modified: Math.floor(mtimeMs), isCurrent: sealed === undefined };
     }
     if (descriptor !== null) closeSync(descriptor);
   }
+}
+
+export function numbered(name: string, segment: number): string {
+  return `${name}.${`${segment}`.padStart(8, "0")}`;
+}
+
+export function later(one: LogPosition, other: LogPosition): LogPosition {
+  return (one.segment - other.segment || one.offset - other.offset) > 0 ? one : other;
 }
 
 function rotatedSegments(folder: string): number[] {

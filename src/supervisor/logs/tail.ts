@@ -1,7 +1,7 @@
 import { closeSync, readSync } from "node:fs";
 import { stripVTControlCharacters } from "node:util";
 import { LogCursor } from "./cursor.ts";
-import { endOfLog, type LogPosition, openSegment } from "./segments.ts";
+import { endOfLog, type LogPosition, later, openSegment } from "./segments.ts";
 
 export const START_OF_LOG: LogPosition = { segment: 0, offset: 0 };
 
@@ -47,12 +47,11 @@ export function startOfLastLines(
 }
 
 /** The last lines written after `since`, shortened and stripped of control characters, for an error message. */
-export function excerptOfLog(folder: string, since: LogPosition): string[] {
+export function excerptOfLog(folder: string, since: LogPosition, mask = (text: string): string => text): string[] {
   const end = endOfLog(folder);
   const tail = startOfLastLines(folder, EXCERPT.lines, end, EXCERPT.bytes);
-  const isLater = tail.segment > since.segment || (tail.segment === since.segment && tail.offset > since.offset);
-  const text = Buffer.concat([...new LogCursor(folder, isLater ? tail : since).read(end)]).toString();
-  return stripVTControlCharacters(text)
+  const text = Buffer.concat([...new LogCursor(folder, later(tail, since)).read(end)]).toString();
+  return stripVTControlCharacters(mask(text))
     .split("\n")
     .map((line) => line.replace(/[^\P{Cc}\t]/gu, "").trimEnd())
     .filter((line) => line !== "")

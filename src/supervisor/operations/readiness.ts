@@ -1,68 +1,134 @@
+import { join } from "node:path";
+import { isDiskFull } from "../../config/errors.ts";
 import { startTimeoutOf } from "../../config/keys/service-keys.ts";
 import { poll } from "../../health/polling.ts";
 import { Examiner } from "../checks/examiner.ts";
 import type { Context } from "../context.ts";
-import { definitionOf } from "../launch/launch.ts";
+import { definitionOf, type Launch } from "../launch/launch.ts";
 import { now } from "../lifecycle/clock.ts";
 import { decide } from "../lifecycle/decide.ts";
 import { observe } from "../lifecycle/observe.ts";
 import { hasReadinessCheck } from "../lifecycle/policy.ts";
 import { reconcile } from "../lifecycle/reconcile.ts";
-import type { ServiceRecord } from "../lifecycle/record.ts";
-import type { Evidence } from "../lifecycle/vocabulary.ts";
+import { type Run, runOf, type ServiceRecord } from "../lifecycle/record.ts";
+import type { Evidence, RunObservation } from "../lifecycle/vocabulary.ts";
 import type { ServiceFolder } from "../store/folder.ts";
+import { type Release, tryLock } from "../store/lock.ts";
+import { holderOf } from "../store/lock-owner.ts";
 import { loadRecord } from "../store/recover.ts";
+
+export interface Vigil {
+  /** How long to wait at most. */
+  patience?: number | undefined;
+  /** Ends the wait and its probe, but not a change that is being recorded. */
+  probing?: AbortSignal;
+  /** The run that the caller has started. If that fails, the wait is over, even though another may have begun. */
+  run?: string | undefined;
+}
 
 const SHORTEST_PROBE = 250;
 const OVERRUN = 2000;
 
 /**
- * Follows a service until it is no longer starting, or `patience` runs out, and returns its record. The lock is taken
- * only to record the result, so a stop gets through at any time.
+ * Follows a service until it is no longer starting, and returns its record. The service's lock is taken only to record
+ * the result, so a stop gets through at any time. Of all who wait, only one probes.
  */
-export function awaitReady(
-  context: Context,
-  folder: ServiceFolder,
-  patience = Number.POSITIVE_INFINITY,
-): Promise<ServiceRecord> {
-  const began = performance.now();
-  let current: { key: string; examiner: Examiner } | undefined;
-  let shown = "";
+export async function awaitReady(context: Context, folder: ServiceFolder, vigil: Vigil = {}): Promise<ServiceRecord> {
+  const { patience = Number.POSITIVE_INFINITY, probing = context.signal } = vigil;
+  const waiter = new Waiter(context, folder, probing, patience);
+  const isFinal = ({ phase, failure }: ServiceRecord): boolean =>
+    phase.kind !== "starting" ||
+    (vigil.run !== undefined && phase.run.id !== vigil.run && failure !== null) ||
+    performance.now() - waiter.began > patience;
+  try {
+    return await poll(() => waiter.step(isFinal), isFinal, { first: 10, longest: 80, signal: probing });
+  } finally {
+    await waiter.leave();
+  }
+}
 
-  const step = async (): Promise<ServiceRecord> => {
-    const { record } = await loadRecord(folder);
+class Waiter {
+  readonly began = performance.now();
+  readonly #context: Context;
+  readonly #folder: ServiceFolder;
+  readonly #probing: AbortSignal;
+  readonly #patience: number;
+  #release: Release | null = null;
+  #current: { key: string; examiner: Examiner } | undefined;
+  #shown = "";
+
+  constructor(context: Context, folder: ServiceFolder, probing: AbortSignal, patience: number) {
+    this.#context = context;
+    this.#folder = folder;
+    this.#probing = probing;
+    this.#patience = patience;
+  }
+
+  async step(isFinal: (record: ServiceRecord) => boolean): Promise<ServiceRecord> {
+    const { record } = await loadRecord(this.#folder);
     const { phase, launch } = record;
     // Someone else is stopping or restarting it; the lock tells when they are done.
-    if (phase.kind === "stopping") return (await reconcile(context, folder, { kind: "review", evidence: null })).record;
-    if (phase.kind !== "starting" || launch === null) return record;
+    if (phase.kind === "stopping") return this.#review(null);
+    const run = runOf(phase);
+    if (run === null || launch === null || isFinal(record) || !(await this.#takeTurn())) return record;
 
     const definition = definitionOf(launch);
-    const observation = await observe(folder, record);
-    let evidence: Evidence | null = null;
-    if (observation.run?.life === "alive" && hasReadinessCheck(definition)) {
-      const key = `${phase.run.id} ${phase.run.startedAt.uptime}`;
-      if (current?.key !== key) current = { key, examiner: new Examiner(context, folder, launch, phase.run) };
-      const probeBegan = now().uptime;
-      const left = phase.run.startedAt.uptime + (startTimeoutOf(definition) ?? Number.POSITIVE_INFINITY) - probeBegan;
-      const limit = left > 0 ? Math.max(left, SHORTEST_PROBE) : Number.POSITIVE_INFINITY;
-      evidence = await current.examiner.readiness(observation.run.main, limit);
-      const result = evidence.kind === "readiness" ? evidence.result : null;
-      if (result?.ok === false && result.message !== shown)
-        context.report("progress", folder.name, `waiting: ${result.message}`);
-      shown = result?.message ?? "";
-      // A probe that far overran its limit was suspended with this process, and says nothing about the service.
-      if (!result?.ok && now().uptime - probeBegan > limit + OVERRUN) return record;
+    const observation = await observe(this.#folder, record);
+    const isProbed = observation.run?.life === "alive" && hasReadinessCheck(definition);
+    let evidence = isProbed && observation.run ? await this.#probe(launch, run, observation.run) : null;
+    const next = decide(record, observation, { kind: "review", evidence }, now()).record.phase.kind;
+    if (next === "starting") return record;
+    if (next === "up" && !isProbed) {
+      // On a busy machine the program may have begun well after its run did, so `settle` is also counted from here.
+      if (performance.now() - this.began < Math.min(definition.settle, this.#patience / 2)) return record;
+      // With no probe, all that is left to ask is who holds its port.
+      if (launch.port !== null && observation.run) evidence = await this.#probe(launch, run, observation.run);
     }
+    return this.#review(evidence);
+  }
 
-    const request = { kind: "review", evidence } as const;
-    const next = decide(record, observation, request, now()).record.phase.kind;
-    // On a busy machine the program may have begun well after its run did, so `settle` is also counted from here.
-    const isEarly =
-      next === "up" && evidence === null && performance.now() - began < Math.min(definition.settle, patience);
-    return next === "starting" || isEarly ? record : (await reconcile(context, folder, request)).record;
-  };
+  async leave(): Promise<void> {
+    await this.#release?.();
+  }
 
-  const isFinal = ({ phase }: ServiceRecord): boolean =>
-    phase.kind !== "starting" || performance.now() - began > patience;
-  return poll(step, isFinal, { first: 10, longest: 80, signal: context.signal });
+  async #review(evidence: Evidence | null): Promise<ServiceRecord> {
+    return (await reconcile(this.#context, this.#folder, { kind: "review", evidence })).record;
+  }
+
+  async #takeTurn(): Promise<boolean> {
+    const path = join(this.#folder.path, "probing");
+    try {
+      this.#release ??= await tryLock(path);
+    } catch (error) {
+      if (isDiskFull(error)) return true;
+      throw error;
+    }
+    return this.#release !== null || holderOf(path)?.suspended === true;
+  }
+
+  async #probe(launch: Launch, run: Run, { main, hook }: RunObservation): Promise<Evidence | null> {
+    const key = `${run.id} ${run.startedAt.uptime}`;
+    const isFirstLook = this.#current?.key !== key;
+    if (this.#current?.key !== key) {
+      this.#current = {
+        key,
+        examiner: new Examiner({ ...this.#context, signal: this.#probing }, this.#folder, launch, run),
+      };
+    }
+    const began = now().uptime;
+    const left =
+      run.startedAt.uptime +
+      (hook?.took ?? 0) +
+      (startTimeoutOf(definitionOf(launch)) ?? Number.POSITIVE_INFINITY) -
+      began;
+    const limit = left > 0 ? Math.max(left, SHORTEST_PROBE) : Number.POSITIVE_INFINITY;
+    const { examiner } = this.#current;
+    const evidence = await (isFirstLook && left <= 0 ? examiner.lateReadiness(main) : examiner.readiness(main, limit));
+    if (evidence.kind !== "readiness" || evidence.result.ok) return evidence;
+    if (evidence.result.message !== this.#shown)
+      this.#context.report("progress", this.#folder.name, `waiting: ${evidence.result.message}`);
+    this.#shown = evidence.result.message;
+    // A probe that far overran its limit was suspended with this process, and says nothing about the service.
+    return now().uptime - began > limit + OVERRUN ? null : evidence;
+  }
 }

@@ -1,116 +1,185 @@
-import { isDeclaration } from "../../config/declaration.ts";
-import { KeyProblem, UsageError, ZushError } from "../../config/errors.ts";
-import { Examiner } from "../checks/examiner.ts";
+import type { ZushError } from "../../config/errors.ts";
 import type { Context } from "../context.ts";
+import { ensureDaemon } from "../daemon/control.ts";
 import { obstacleTo } from "../effects/spawn.ts";
-import { captureLaunch, definitionOf, type Launch } from "../launch/launch.ts";
-import { failureToLaunch } from "../lifecycle/failures.ts";
+import { definitionOf, type Launch } from "../launch/launch.ts";
+import { describeBlocker, failureOfDependency, failureToLaunch } from "../lifecycle/failures.ts";
 import { observe } from "../lifecycle/observe.ts";
-import { reconcile } from "../lifecycle/reconcile.ts";
+import { reconcile, reconcileIfNeeded } from "../lifecycle/reconcile.ts";
 import { runOf, type ServiceRecord } from "../lifecycle/record.ts";
-import type { Evidence } from "../lifecycle/vocabulary.ts";
-import type { ServiceFolder } from "../store/folder.ts";
+import type { Request } from "../lifecycle/vocabulary.ts";
+import { idOf, processTable } from "../processes/table.ts";
 import { isWanted } from "../store/intent.ts";
 import { loadRecord } from "../store/recover.ts";
-import { errorOf } from "./explain.ts";
+import { confirmHealth } from "./evidence.ts";
+import { DependencyError, errorOf, requireReady } from "./explain.ts";
+import { inOrder, reversed } from "./order.ts";
 import { awaitReady } from "./readiness.ts";
+import type { Step } from "./start-plan.ts";
 import { inspect } from "./status.ts";
-import { type Change, isolate, type Target } from "./target.ts";
+import { type Change, type Changes, isolate } from "./target.ts";
 
 export interface StartOptions {
-  restart: boolean;
-  /** Whether to wait until it is ready. */
+  /** Whether to wait until they are ready. */
   wait: boolean;
+  /** Change nothing; `changed` then tells what would. */
   dryRun: boolean;
 }
 
-/** Starts or restarts a service as its file declares it now. With `dryRun`, `changed` tells whether it would. */
-export function start(context: Context, target: Target, { restart, wait, dryRun }: StartOptions): Promise<Change> {
-  const { folder } = target;
-  return isolate(context, async (change) => {
-    const launch = await launchOf(context, target);
-    const { record: before } = await loadRecord(folder);
-    const isRunning = runOf(before.phase) !== null;
-    if (dryRun) {
-      const { up, state } = await inspect(context, target, { probe: false });
-      change.changed = restart || !(up || state === "starting" || state === "unhealthy");
-    }
-    // A run that works is not given up for one that cannot begin.
-    const obstacle = (dryRun ? change.changed : restart && isRunning) ? obstacleTo(folder.name, launch) : null;
-    if (obstacle) {
-      change.changed = false;
-      const failure = failureToLaunch(obstacle);
-      throw errorOf(
-        folder,
-        before,
-        isRunning ? { ...failure, message: `${failure.message}; it was left as it is` } : failure,
+/** Carries out a plan: in parallel where the graph allows, each service once its dependencies are ready. */
+export async function startAll(
+  context: Context,
+  plan: readonly Step[],
+  { wait, dryRun }: StartOptions,
+): Promise<Changes> {
+  const starts = new Map(plan.map((step) => [step, new Start(context, step)]));
+  const edges = new Map(
+    [...starts].map(([step, start]) => [start, step.dependencies.flatMap((other) => starts.get(other) ?? [])]),
+  );
+  const dependents = reversed(edges);
+  const stage = (order: typeof edges, work: (start: Start) => Promise<void>): Promise<unknown> =>
+    inOrder(order, async (start, before) => {
+      await before();
+      await start.attempt(edges.get(start) ?? [], () => work(start));
+    });
+
+  // The first pass hands errors of the plan on to all that depend on them, before anything is touched.
+  await stage(edges, async (start) => (dryRun ? start.rehearse() : undefined));
+  if (!dryRun) {
+    await stage(dependents, (start) => start.park());
+    // Each is put on record at once, so that it shows as waiting, can be stopped, and starts even if this process dies.
+    const mustStay = wait || context.daemon === "off" || plan.some(({ restart }) => restart);
+    const begun = new Map<Start, Promise<void>>();
+    for (const [start, dependencies] of edges) {
+      const before = Promise.all(dependencies.map((other) => begun.get(other)));
+      begun.set(
+        start,
+        before.then(() => start.attempt(dependencies, () => start.begin())),
       );
     }
-    if (dryRun) return;
-    if (restart && isRunning && before.launch?.profile && launch.profile === null) {
-      context.report("warning", folder.name, `it ran with --env ${before.launch.profile}, and restarts without`);
+    await inOrder(edges, async (start, before) => {
+      await begun.get(start);
+      await before();
+      const isAwaited = wait || (dependents.get(start)?.length ?? 0) > 0;
+      if (mustStay) await start.attempt(edges.get(start) ?? [], () => start.finish(isAwaited));
+    });
+  }
+  return new Map([...starts].map(([{ target }, { change }]) => [target, change]));
+}
+
+/** One service's way through a start. */
+class Start {
+  readonly change: Change;
+  readonly #context: Context;
+  readonly #step: Step;
+  #isParked = false;
+  #record: ServiceRecord | null = null;
+
+  constructor(context: Context, step: Step) {
+    this.#context = context;
+    this.#step = step;
+    this.change = { changed: false, error: step.error };
+  }
+
+  /** Does one stage, unless this service or one of its dependencies has failed. */
+  async attempt(dependencies: readonly Start[], work: () => Promise<void>): Promise<void> {
+    const { error } = await isolate(this.#context, async () => {
+      if (this.change.error !== null || this.#step.launch === null) return;
+      const failed = dependencies.find(({ change }) => change.error !== null);
+      if (failed?.change.error) throw await this.#abandon(failed.#step, failed.change.error);
+      await work();
+    });
+    this.change.error ??= error;
+  }
+
+  async rehearse(): Promise<void> {
+    const { target, restart } = this.#step;
+    const { up, state } = await inspect(this.#context, target, { probe: false });
+    const wouldLaunch = restart || !(up || state === "starting" || state === "unhealthy");
+    const obstacle = wouldLaunch ? await obstacleTo(target.folder.name, this.#launch, this.#step.replaces) : null;
+    if (obstacle) throw errorOf(target.folder, null, failureToLaunch(obstacle));
+    this.change.changed = wouldLaunch;
+  }
+
+  /** Where its dependencies restart too, it goes down before them, and is held until they are back. */
+  async park(): Promise<void> {
+    const self = processTable().get(process.pid);
+    const isInPlace = this.#step.hasRun && definitionOf(this.#launch).control.restart !== undefined;
+    if (!this.#step.restart || isInPlace || !dependsOnRestart(this.#step) || self === null) return;
+    this.#context.report("progress", this.#name, "stopping");
+    await this.#ask({ kind: "restart", launch: this.#launch, evidence: null, holder: idOf(self) });
+    this.#isParked = true;
+  }
+
+  async begin(): Promise<void> {
+    const { target, restart, hasRun, dependencies } = this.#step;
+    // A run is kept until the dependencies of its successor are ready.
+    if (this.#isParked || (restart && hasRun && dependencies.length > 0)) return;
+    this.#context.report("progress", this.#name, restart ? "restarting" : "starting");
+    const { record } = await loadRecord(target.folder);
+    const isStray = record.phase.kind === "up" && !isWanted(target.folder);
+    const evidence = restart ? null : await confirmHealth(this.#context, target.folder, record);
+    await this.#ask({ kind: restart ? "restart" : "start", launch: this.#launch, evidence });
+    this.change.changed ||= isStray;
+    if (this.#record?.phase.kind === "waiting")
+      this.#context.report("progress", this.#name, "waiting for its dependencies");
+  }
+
+  async finish(wait: boolean): Promise<void> {
+    const { folder } = this.#step.target;
+    if (this.#record === null) await this.#ask({ kind: "restart", launch: this.#launch, evidence: null });
+    if (this.#record?.phase.kind === "waiting") await this.#ask({ kind: "resume", evidence: null });
+    let record = this.#record as ServiceRecord;
+    if (record.phase.kind === "waiting") {
+      // A dependency that was ready has failed again since.
+      const { blocker } = await observe(folder, record);
+      const failure = failureOfDependency(
+        blocker ? describeBlocker(folder.name, blocker) : "a dependency is not ready",
+      );
+      throw errorOf(
+        folder,
+        (await reconcile(this.#context, folder, { kind: "abandon", failure, evidence: null })).record,
+        failure,
+      );
     }
+    if (record.phase.kind === "starting") {
+      if (!wait) return;
+      record = await awaitReady(this.#context, folder, { run: runOf(record.phase)?.id });
+    }
+    requireReady(folder, record);
+    this.#context.report("progress", this.#name, "ready");
+  }
 
-    context.report("progress", folder.name, restart ? "restarting" : "starting");
-    const wasWanted = isWanted(folder);
-    const evidence = restart ? null : await confirmHealth(context, folder, before);
-    const { record, outcomes } = await reconcile(context, folder, {
-      kind: restart ? "restart" : "start",
-      launch,
-      evidence,
-    });
+  get #name(): string {
+    return this.#step.target.folder.name;
+  }
+
+  get #launch(): Launch {
+    return this.#step.launch as Launch;
+  }
+
+  async #ask(request: Request): Promise<void> {
+    const { folder } = this.#step.target;
+    const { before, record, outcomes } = await reconcile(this.#context, folder, request);
+    this.#record = record;
+    this.change.changed ||=
+      outcomes.some(({ kind }) => kind === "spawned" || kind === "restarted-in-place") ||
+      (record.phase.kind === "waiting" && before.phase.kind !== "waiting");
+    if (isWanted(folder)) this.#context.defer(ensureDaemon(this.#context));
     const last = outcomes.at(-1);
-    change.changed = outcomes.some(({ kind }) => kind === "spawned" || kind === "restarted-in-place");
     if (last && "failure" in last) throw errorOf(folder, record, last.failure);
-    // Wanting a live run again is a change too, unless another start has just made that run.
-    if (!wasWanted && isRunning && before.phase.kind === "up" && outcomes.length === 0) change.changed = true;
-    if (!wait && record.phase.kind === "starting") return;
-    requireReady(folder, record.phase.kind === "starting" ? await awaitReady(context, folder) : record);
-    context.report("progress", folder.name, "ready");
-  });
-}
-
-/** Probes a run that is up until a failure is confirmed. Null for any other. */
-export async function confirmHealth(
-  context: Context,
-  folder: ServiceFolder,
-  record: ServiceRecord,
-): Promise<Evidence | null> {
-  if (record.phase.kind !== "up" || record.launch === null) return null;
-  const { run } = await observe(folder, record);
-  if (run?.life !== "alive") return null;
-  return new Examiner(context, folder, record.launch, { ...record.phase.run, main: run.main }).health("confirm");
-}
-
-async function launchOf(context: Context, { folder, declaration }: Target): Promise<Launch> {
-  if (declaration === null) {
-    throw new UsageError("undeclared-service", `${folder.name} is on record, but no file declares it any more`, {
-      hint: "declare it again; until then it can be stopped, and its status and logs can be read",
-    });
   }
-  if (!isDeclaration(declaration)) throw declaration;
-  try {
-    return captureLaunch(folder.name, declaration, context.environment);
-  } catch (error) {
-    throw error instanceof KeyProblem ? await declaration.explain(error) : error;
+
+  async #abandon(dependency: Step, cause: ZushError): Promise<ZushError> {
+    const { folder } = this.#step.target;
+    const error = new DependencyError(folder.name, dependency.target.folder.name, cause);
+    if (this.#record === null) return error;
+    const failure = failureOfDependency(error.summary);
+    const { record } = await reconcileIfNeeded(this.#context, folder, { kind: "abandon", failure, evidence: null });
+    return record.phase.kind === "waiting" ? error.stillWanted() : error;
   }
 }
 
-function requireReady(folder: ServiceFolder, record: ServiceRecord): void {
-  const { phase, failure } = record;
-  if (phase.kind === "up" && phase.run.health?.ok === false) {
-    throw new ZushError("unhealthy", `${folder.name} is running but unhealthy: ${phase.run.health.message}`, {
-      hint: `zush services ${folder.name} --restart replaces it`,
-      recoverable: true,
-    });
-  }
-  if (phase.kind === "up" || (phase.kind === "down" && phase.state === "exited" && definitionOf(record.launch).task))
-    return;
-  if (failure !== null) throw errorOf(folder, record, failure);
-  const wasStopped = phase.kind === "stopping" || (phase.kind === "down" && phase.state === "stopped");
-  const what = wasStopped ? "was stopped" : "exited with code 0";
-  throw new ZushError(wasStopped ? "stopped" : "exited", `${folder.name} ${what} before it was ready`, {
-    recoverable: true,
-    details: { service: folder.name },
-  });
+function dependsOnRestart({ dependencies }: Step, seen = new Set<Step>()): boolean {
+  return dependencies.some((other) => !seen.has(other) && (other.restart || dependsOnRestart(other, seen.add(other))));
 }

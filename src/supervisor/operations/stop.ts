@@ -6,10 +6,23 @@ import { reconcile } from "../lifecycle/reconcile.ts";
 import { withdraw } from "../store/intent.ts";
 import { loadRecord } from "../store/recover.ts";
 import { errorOf } from "./explain.ts";
-import { type Change, isolate, type Target } from "./target.ts";
+import { inOrder, recordedDependencies, reversed } from "./order.ts";
+import { type Change, type Changes, isolate, type Target } from "./target.ts";
 
-/** Stops a service with everything that it started. It needs no file, and no free space. */
-export function stop(context: Context, { folder }: Target, { dryRun }: { dryRun: boolean }): Promise<Change> {
+/** Stops services, each after those among them that depend on it. It needs no file, and no free space. */
+export async function stopAll(
+  context: Context,
+  targets: readonly Target[],
+  options: { dryRun: boolean },
+): Promise<Changes> {
+  const changes = await inOrder<Target, Change>(reversed(recordedDependencies(targets)), async (target, before) => {
+    await before();
+    return stop(context, target, options);
+  });
+  return new Map(targets.map((target) => [target, changes.get(target) as Change]));
+}
+
+function stop(context: Context, { folder }: Target, { dryRun }: { dryRun: boolean }): Promise<Change> {
   return isolate(context, async (change) => {
     const { record: before } = await loadRecord(folder);
     const { wanted, run } = await observe(folder, before);

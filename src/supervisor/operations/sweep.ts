@@ -1,70 +1,106 @@
 import { setTimeout as sleep } from "node:timers/promises";
+import type { ZushError } from "../../config/errors.ts";
 import type { Context } from "../context.ts";
-import { obstacleTo } from "../effects/spawn.ts";
+import { ensureDaemon } from "../daemon/control.ts";
+import { isDaemonAtWork } from "../daemon/identity.ts";
 import { definitionOf } from "../launch/launch.ts";
 import { now } from "../lifecycle/clock.ts";
 import { timeUntil } from "../lifecycle/policy.ts";
-import { reconcileIfNeeded } from "../lifecycle/reconcile.ts";
 import { runOf } from "../lifecycle/record.ts";
-import type { Evidence } from "../lifecycle/vocabulary.ts";
+import { markLog } from "../logs/marks.ts";
+import { deliverFor } from "../notify/notify.ts";
+import type { SweepResult } from "../shapes.ts";
 import { isWanted } from "../store/intent.ts";
+import { noteSweep } from "../store/last-sweep.ts";
 import { loadRecord } from "../store/recover.ts";
+import { confirmHealth } from "./evidence.ts";
 import { errorOf } from "./explain.ts";
+import { heal } from "./heal.ts";
+import { inOrder, recordedDependencies } from "./order.ts";
 import { awaitReady } from "./readiness.ts";
-import { confirmHealth } from "./start.ts";
+import { distinct, inspectAll } from "./report.ts";
 import { inspect } from "./status.ts";
 import { type Change, isolate, type Target } from "./target.ts";
 
-/** How long a sweep waits for a start that is not its own, or for a task. */
+/** How long a sweep waits for a start that is not its own, for a task, or for a short backoff. */
 const BRIEFLY = 2000;
+const DELIVERY_TIME = 5000;
 
-/** Looks after one service once, by what was recorded at its start. `changed` tells whether it was restarted. */
-export function sweepService(context: Context, target: Target, { dryRun }: { dryRun: boolean }): Promise<Change> {
-  const { folder } = target;
-  return isolate(context, async (change) => {
-    const { record: before, origin } = await loadRecord(folder);
-    const { launch } = before;
-    const definition = definitionOf(launch);
-    if (dryRun) {
-      const { state, nextAttemptAt } = await inspect(context, target, { probe: true });
-      const isDue = nextAttemptAt !== null && Date.parse(nextAttemptAt) <= Date.now();
-      change.changed = isDue || (state === "unhealthy" && definition.auto_restart !== false);
-      return;
-    }
-    // The folder of a first start that has not been recorded yet, or that never was.
-    if (origin === "absent" && runOf(before.phase) === null && !isWanted(folder)) return;
+/** One pass over these services, by what was recorded at their start. With `dryRun` it tells what it would restart. */
+export async function sweep(
+  context: Context,
+  targets: readonly Target[],
+  { dryRun }: { dryRun: boolean },
+): Promise<{ result: SweepResult; errors: ZushError[] }> {
+  const wereWanted = new Set(targets.filter(({ folder }) => isWanted(folder)));
+  const changes = await inOrder<Target, Change>(recordedDependencies(targets), (target, dependencies) =>
+    isolate(context, async (change) => {
+      change.changed = await (dryRun ? wouldRestart(context, target) : sweepOne(context, target, dependencies));
+      context.report("progress", target.folder.name, "checked");
+    }),
+  );
 
-    context.report("progress", folder.name, "checking");
-    if (before.phase.kind === "starting") await awaitReady(context, folder, BRIEFLY);
-    const evidence = isWanted(folder) ? await confirmHealth(context, folder, before) : null;
-    const obstacle = launch && definition.auto_restart && isBad(evidence) ? obstacleTo(folder.name, launch) : null;
-    if (obstacle)
-      context.report(
-        "warning",
-        folder.name,
-        `it is left running, because it could not start again: ${obstacle.message}`,
-      );
-
-    let { record, outcomes } = await reconcileIfNeeded(context, folder, {
-      kind: obstacle ? "review" : "heal",
-      evidence,
-    });
-    // What this sweep has taken down itself is not left to the next one for the sake of a short delay.
-    const delay = record.phase.kind === "backoff" && isBad(evidence) ? timeUntil(record.phase.until, now()) : null;
-    if (delay !== null && delay <= BRIEFLY && outcomes.at(-1)?.kind === "terminated") {
-      await sleep(Math.max(delay, 0) + 2, undefined, { signal: context.signal });
-      ({ record, outcomes } = await reconcileIfNeeded(context, folder, { kind: "heal", evidence: null }));
-    }
-    const last = outcomes.at(-1);
-    if (last?.kind === "terminate-failed") throw errorOf(folder, record, last.failure);
-    change.changed = last?.kind === "spawned";
-    if (change.changed) {
-      context.report("progress", folder.name, "restarting");
-      await awaitReady(context, folder, definition.task ? BRIEFLY : undefined);
-    }
-  });
+  // The others were visited only to finish a stop that had been interrupted.
+  const checked = targets.filter((target) => wereWanted.has(target) || isWanted(target.folder));
+  // Last, so that a new daemon does not take the work out of this sweep's hands.
+  if (!dryRun && checked.length > 0) await ensureDaemon(context);
+  const { statuses, errors: unreadable } = await inspectAll(context, checked, { probe: dryRun });
+  const errors = distinct([...[...changes.values()].map(({ error }) => error), ...unreadable]);
+  const result: SweepResult = {
+    status: errors.length > 0 ? "failed" : "succeeded",
+    checked: checked.length,
+    restarted: targets.filter((target) => changes.get(target)?.changed).map(({ folder }) => folder.name),
+    down: statuses.filter(({ up, state }) => !up && state !== "stopped").map(({ name }) => name),
+    services: statuses,
+    ...(dryRun && { dryRun }),
+  };
+  if (!dryRun) {
+    await noteSweep(context.storage, result);
+    if (!isDaemonAtWork(context.storage))
+      for (const { folder } of targets) context.defer(deliverFor(context, folder, DELIVERY_TIME));
+  }
+  return { result, errors };
 }
 
-function isBad(evidence: Evidence | null): boolean {
-  return evidence?.kind === "health" && !evidence.result.ok;
+/** True if it started a run. */
+async function sweepOne(context: Context, { folder }: Target, dependencies: () => Promise<unknown>): Promise<boolean> {
+  const { record: before, origin } = await loadRecord(folder);
+  // The folder of a first start that has not been recorded yet, or that never was.
+  if (origin === "absent" && runOf(before.phase) === null && !isWanted(folder)) return false;
+  context.report("progress", folder.name, "checking");
+  markLog(folder.logs);
+  if (before.phase.kind === "starting") await awaitReady(context, folder, { patience: BRIEFLY });
+  const evidence = isWanted(folder) ? await confirmHealth(context, folder, before) : null;
+  let { record, outcomes } = await heal(context, folder, before, evidence);
+
+  // What this sweep has taken down itself is not left to the next one for the sake of a short delay.
+  const delay =
+    record.phase.kind === "backoff" && record.failure?.kind === "unhealthy"
+      ? timeUntil(record.phase.until, now())
+      : null;
+  if (delay !== null && delay <= BRIEFLY && outcomes.at(-1)?.kind === "terminated") {
+    await sleep(Math.max(delay, 0) + 2, undefined, { signal: context.signal });
+    ({ record, outcomes } = await heal(context, folder, record, null));
+  }
+  if (record.phase.kind === "waiting") {
+    await dependencies();
+    ({ record, outcomes } = await heal(context, folder, record, null));
+  }
+
+  const last = outcomes.at(-1);
+  if (last?.kind === "terminate-failed") throw errorOf(folder, record, last.failure);
+  if (last?.kind !== "spawned") return false;
+  context.report("progress", folder.name, "restarting");
+  await awaitReady(context, folder, {
+    run: last.run.id,
+    patience: definitionOf(record.launch).task ? BRIEFLY : undefined,
+  });
+  return true;
+}
+
+async function wouldRestart(context: Context, target: Target): Promise<boolean> {
+  const { state, nextAttemptAt } = await inspect(context, target, { probe: true });
+  const { record } = await loadRecord(target.folder);
+  const isDue = nextAttemptAt !== null && Date.parse(nextAttemptAt) <= Date.now();
+  return isDue || (state === "unhealthy" && definitionOf(record.launch).auto_restart !== false);
 }

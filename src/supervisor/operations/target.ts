@@ -9,6 +9,8 @@ export interface Target {
   folder: ServiceFolder;
   /** What its file says now: null if it is not in one, an error if the entry or the file is broken. */
   declaration: Declaration | ConfigError | null;
+  /** The services that its declaration depends on. Throws a `ConfigError` for a name that is unknown. */
+  dependencies(): Promise<Target[]>;
   /** Whether its file no longer says what it said at this launch. */
   hasChangedSince(launch: Launch): Promise<boolean>;
 }
@@ -18,6 +20,9 @@ export interface Change {
   changed: boolean;
   error: ZushError | null;
 }
+
+/** Each service that was acted on, in order. */
+export type Changes = Map<Target, Change>;
 
 /** Runs an operation so that its failure is a result, and touches no other service. Only an interrupt passes through. */
 export async function isolate(context: Context, operation: (change: Change) => Promise<void>): Promise<Change> {

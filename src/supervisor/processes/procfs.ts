@@ -12,6 +12,7 @@ export function procfsTable(): ProcessTable {
   let boot: string | undefined;
   return {
     kind: "proc",
+    tick: 10,
     bootId: () => (boot ??= read("/proc/sys/kernel/random/boot_id").trim()),
     get,
     list,

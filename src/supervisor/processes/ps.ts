@@ -15,6 +15,7 @@ export function psTable(): ProcessTable {
   let markers: Map<number, string> | undefined;
   return {
     kind: "ps",
+    tick: 1000,
     bootId: () => (boot ??= readBootId()),
     get: (pid) => rows(["-p", `${pid}`])[0] ?? null,
     list() {

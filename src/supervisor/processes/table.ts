@@ -23,6 +23,8 @@ export type Endpoint = { port: number } | { socket: string };
 /** All that zush asks the system about processes. A zombie is dead, and appears nowhere. */
 export interface ProcessTable {
   readonly kind: "proc" | "ps";
+  /** Milliseconds in one unit of a start time. */
+  readonly tick: number;
   bootId(): string;
   get(pid: number): ProcessInfo | null;
   list(): ProcessInfo[];

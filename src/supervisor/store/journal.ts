@@ -12,9 +12,8 @@ import { join } from "node:path";
 import { isAbsent } from "../../config/errors.ts";
 import type { Storage } from "../../config/storage.ts";
 import type { PendingEvent } from "../lifecycle/record.ts";
+import type { ServiceEvent } from "../shapes.ts";
 import { lockFolder } from "./lock.ts";
-
-export type JournalEvent = PendingEvent & { seq: number };
 
 const CURRENT = "events.jsonl";
 const PREVIOUS = "events.1.jsonl";
@@ -23,11 +22,11 @@ const TAIL_BYTES = 64 * 1024;
 /** Short, because every service shares this lock. Events that miss their turn stay in their record's outbox. */
 const PATIENCE = 1000;
 
-const batches = new Map<string, { events: PendingEvent[]; written: Promise<void> }>();
+const batches = new Map<string, { events: PendingEvent[]; written: Promise<ServiceEvent[]> }>();
 let lastWrite: Promise<unknown> = Promise.resolve();
 
 /** Appends events and numbers them. Calls that overlap in this process share one turn at the lock. */
-export function appendEvents(storage: Storage, events: readonly PendingEvent[]): Promise<void> {
+export function appendEvents(storage: Storage, events: readonly PendingEvent[]): Promise<ServiceEvent[]> {
   const folder = journalFolder(storage);
   let batch = batches.get(folder);
   if (!batch) {
@@ -40,20 +39,68 @@ export function appendEvents(storage: Storage, events: readonly PendingEvent[]):
     batch = { events: queued, written };
     batches.set(folder, batch);
   }
-  batch.events.push(...events);
-  return batch.written;
+  const first = batch.events.push(...events) - events.length;
+  return batch.written.then((all) => all.slice(first, first + events.length));
 }
 
 /** All events that are kept, oldest first. A line that a crash or a full disk cut short is passed over. */
-export function readEvents(storage: Storage): JournalEvent[] {
+export function readEvents(storage: Storage): ServiceEvent[] {
   return [PREVIOUS, CURRENT].flatMap((name) => parseLines(readOrEmpty(join(journalFolder(storage), name))));
+}
+
+/** Reads the journal as it grows. */
+export class JournalCursor {
+  readonly #storage: Storage;
+  #seq = 0;
+  #file = { inode: 0, offset: 0 };
+
+  /** It begins with the oldest event that is kept. */
+  constructor(storage: Storage) {
+    this.#storage = storage;
+  }
+
+  /** The events that have been added since the last call. */
+  read(): ServiceEvent[] {
+    const folder = journalFolder(this.#storage);
+    const { inode, offset, text } = readFrom(join(folder, CURRENT), this.#file);
+    // Read second, so that a rotation in between repeats events and skips none.
+    const earlier = inode === this.#file.inode && inode !== 0 ? "" : readOrEmpty(join(folder, PREVIOUS));
+    this.#file = { inode, offset };
+    const events = [...parseLines(text), ...parseLines(earlier)].filter(({ seq }) => seq > this.#seq);
+    const fresh = [...new Map(events.map((event) => [event.seq, event])).values()].sort(
+      (one, other) => one.seq - other.seq,
+    );
+    this.#seq = fresh.at(-1)?.seq ?? this.#seq;
+    return fresh;
+  }
+}
+
+/** The whole lines after an offset, or from the start if it is another file now. */
+function readFrom(
+  file: string,
+  last: { inode: number; offset: number },
+): { inode: number; offset: number; text: string } {
+  let descriptor: number | undefined;
+  try {
+    descriptor = openSync(file, "r");
+    const { ino: inode, size } = fstatSync(descriptor);
+    const from = inode === last.inode && last.offset <= size ? last.offset : 0;
+    const buffer = Buffer.alloc(size - from);
+    const length = buffer.subarray(0, readSync(descriptor, buffer, 0, buffer.length, from)).lastIndexOf(0x0a) + 1;
+    return { inode, offset: from + length, text: buffer.toString("utf8", 0, length) };
+  } catch (error) {
+    if (isAbsent(error)) return { inode: 0, offset: 0, text: "" };
+    throw error;
+  } finally {
+    if (descriptor !== undefined) closeSync(descriptor);
+  }
 }
 
 function journalFolder(storage: Storage): string {
   return join(storage.stateDirectory, "journal");
 }
 
-async function write(folder: string, events: readonly PendingEvent[]): Promise<void> {
+async function write(folder: string, events: readonly PendingEvent[]): Promise<ServiceEvent[]> {
   const release = await lockFolder(folder, { patience: PATIENCE });
   let descriptor: number | undefined;
   try {
@@ -65,7 +112,8 @@ async function write(folder: string, events: readonly PendingEvent[]): Promise<v
       lastEvent(tail) ??
       lastEvent(readOrEmpty(join(folder, CURRENT))) ??
       lastEvent(readOrEmpty(join(folder, PREVIOUS)));
-    const lines = events.map((event, index) => `${JSON.stringify({ seq: (last?.seq ?? 0) + index + 1, ...event })}\n`);
+    const numbered = events.map((event, index) => ({ seq: (last?.seq ?? 0) + index + 1, ...event }));
+    const lines = numbered.map((event) => `${JSON.stringify(event)}\n`);
     try {
       writeFileSync(descriptor, (tail === "" || tail.endsWith("\n") ? "" : "\n") + lines.join(""));
     } catch (error) {
@@ -73,13 +121,14 @@ async function write(folder: string, events: readonly PendingEvent[]): Promise<v
       throw error;
     }
     if (size > MAX_FILE_BYTES) renameSync(join(folder, CURRENT), join(folder, PREVIOUS));
+    return numbered;
   } finally {
     if (descriptor !== undefined) closeSync(descriptor);
     await release();
   }
 }
 
-function lastEvent(text: string): JournalEvent | undefined {
+function lastEvent(text: string): ServiceEvent | undefined {
   for (const line of text.split("\n").reverse()) {
     const [event] = parseLines(line);
     if (event) return event;
@@ -87,7 +136,7 @@ function lastEvent(text: string): JournalEvent | undefined {
   return undefined;
 }
 
-function parseLines(text: string): JournalEvent[] {
+function parseLines(text: string): ServiceEvent[] {
   return text.split("\n").flatMap((line) => {
     try {
       const event = line === "" ? null : JSON.parse(line);

@@ -4,6 +4,7 @@ import { join } from "node:path";
 import { errorMessage } from "../../config/errors.ts";
 import type { Context } from "../context.ts";
 import type { Occurrence, PendingEvent, ServiceRecord } from "../lifecycle/record.ts";
+import type { ServiceEvent } from "../shapes.ts";
 import type { ServiceFolder } from "./folder.ts";
 import { appendEvents, readEvents } from "./journal.ts";
 import { writeRecord } from "./record-file.ts";
@@ -21,6 +22,7 @@ export class Ledger {
   readonly #folder: ServiceFolder;
   readonly #flag: string;
   #saved: string;
+  #delivered: ServiceEvent[] = [];
   #undelivered: PendingEvent[] = [];
   #unsaved: PendingEvent[] = [];
 
@@ -30,8 +32,9 @@ export class Ledger {
     this.#flag = join(folder.path, FLAG);
     this.#saved = onDisk ? fingerprint(onDisk) : "";
     if (onDisk && hasUndeliveredEvents(folder)) {
-      const delivered = new Set(readEvents(context.storage).map(({ id }) => id));
-      this.#undelivered = onDisk.outbox.filter(({ id }) => !delivered.has(id));
+      const pending = new Set(onDisk.outbox.map(({ id }) => id));
+      this.#delivered = readEvents(context.storage).filter(({ id }) => pending.delete(id));
+      this.#undelivered = onDisk.outbox.filter(({ id }) => pending.has(id));
     }
   }
 
@@ -43,21 +46,25 @@ export class Ledger {
     }
   }
 
-  async save(record: ServiceRecord): Promise<void> {
+  /** Resolves to the events that this call has put on record. */
+  async save(record: ServiceRecord): Promise<PendingEvent[]> {
     const current = fingerprint(record);
-    if (current === this.#saved && this.#unsaved.length === 0) return;
+    if (current === this.#saved && this.#unsaved.length === 0) return [];
     const outbox = [...this.#undelivered, ...this.#unsaved].slice(-MAX_UNDELIVERED);
     if (outbox.length > 0) writeFileSync(this.#flag, "", { mode: 0o600 });
     await writeRecord(this.#folder, { ...record, outbox });
     this.#saved = current;
     this.#undelivered = outbox;
-    this.#unsaved = [];
+    return this.#unsaved.splice(0);
   }
 
-  async deliver(): Promise<void> {
+  /** `forward` gets every event that has reached the journal, at least once. */
+  async deliver(forward: (events: ServiceEvent[]) => void): Promise<void> {
     try {
-      if (this.#undelivered.length > 0) await appendEvents(this.#context.storage, this.#undelivered);
+      if (this.#undelivered.length > 0)
+        this.#delivered.push(...(await appendEvents(this.#context.storage, this.#undelivered)));
       this.#undelivered = [];
+      forward(this.#delivered);
       rmSync(this.#flag, { force: true });
     } catch (error) {
       this.#context.report("debug", this.#folder.name, `its events wait for the journal: ${errorMessage(error)}`);

@@ -16,7 +16,7 @@ export interface LockFileSystem {
 }
 
 const NEVER_STALE = new Date(8.64e15);
-const LONG_STALE = new Date(0);
+const LONG_STALE = new Date(-8.64e15);
 let identity: string | undefined;
 
 /**

@@ -2,44 +2,59 @@ import { mkdirSync } from "node:fs";
 import { join } from "node:path";
 import { setTimeout as sleep } from "node:timers/promises";
 import { errorCode, ZushError } from "../../config/errors.ts";
+import { type ProcessInfo, sendSignal } from "../processes/table.ts";
 import { holderOf, ownerAwareFileSystem } from "./lock-owner.ts";
+
+export type Release = () => Promise<void>;
 
 export interface LockOptions {
   /** How long one holder may keep us waiting. */
   patience: number;
   signal?: AbortSignal | undefined;
+  /** Whether a holder that is suspended may be killed. */
+  isDisposable?(holder: ProcessInfo): boolean;
 }
 
 /** A holder that was suspended, for instance by Ctrl-Z, will not finish by itself. */
 const PATIENCE_WITH_SUSPENDED = 3000;
+/** Age means nothing to these locks, so the library need hardly ever refresh one. */
+const STALE = 2 ** 31;
 
-/** Takes the lock of a folder, creating the folder if need be. Resolves to the function that releases it. */
-export async function lockFolder(folder: string, { patience, signal }: LockOptions): Promise<() => Promise<void>> {
-  const { default: lockfile } = await import("proper-lockfile");
-  const lockfilePath = join(folder, "lock");
+/** Takes the lock of a folder, creating the folder if need be. */
+export async function lockFolder(folder: string, { patience, signal, isDisposable }: LockOptions): Promise<Release> {
+  const path = join(folder, "lock");
   mkdirSync(folder, { recursive: true, mode: 0o700 });
   let waitingFor = { pid: 0, since: 0 };
   for (let delay = 2; ; delay = Math.min(delay * 1.5, 40)) {
     signal?.throwIfAborted();
-    try {
-      return await lockfile.lock(folder, { lockfilePath, realpath: false, fs: ownerAwareFileSystem() });
-    } catch (error) {
-      if (errorCode(error) !== "ELOCKED") throw error;
-    }
-    const holder = holderOf(lockfilePath);
+    const release = await tryLock(path);
+    if (release) return release;
+    const holder = holderOf(path);
     if (holder && holder.pid !== waitingFor.pid) waitingFor = { pid: holder.pid, since: performance.now() };
     const limit = holder?.suspended ? Math.min(patience, PATIENCE_WITH_SUSPENDED) : patience;
     if (holder && performance.now() - waitingFor.since > limit) {
-      throw new ZushError(
-        "locked",
-        `the lock ${lockfilePath} is held by pid ${holder.pid}${holder.suspended ? ", which is suspended" : ""}`,
-        {
-          hint: `let that process finish, or end it: its lock is free the moment it dies`,
-          recoverable: true,
-          details: { holder: holder.pid },
-        },
-      );
+      if (!(holder.suspended && isDisposable?.(holder) && sendSignal(holder, "SIGKILL")))
+        throw lockedError(path, holder);
     }
     await sleep(delay * (0.5 + Math.random()), undefined, { signal });
   }
+}
+
+/** Takes the lock at this path, unless a live process holds it. */
+export async function tryLock(path: string): Promise<Release | null> {
+  const { default: lockfile } = await import("proper-lockfile");
+  try {
+    return await lockfile.lock(path, { lockfilePath: path, realpath: false, stale: STALE, fs: ownerAwareFileSystem() });
+  } catch (error) {
+    if (errorCode(error) === "ELOCKED") return null;
+    throw error;
+  }
+}
+
+function lockedError(path: string, { pid, suspended }: ProcessInfo): ZushError {
+  return new ZushError("locked", `the lock ${path} is held by pid ${pid}${suspended ? ", which is suspended" : ""}`, {
+    hint: "let that process finish, or end it: its lock is free the moment it dies",
+    recoverable: true,
+    details: { holder: pid },
+  });
 }

@@ -1,5 +1,5 @@
 import { readFileSync, renameSync } from "node:fs";
-import { basename, join } from "node:path";
+import { basename, dirname, join } from "node:path";
 import * as v from "valibot";
 import { isAbsent, KeyProblem, ZushError } from "../../config/errors.ts";
 import type { Storage } from "../../config/storage.ts";
@@ -44,18 +44,34 @@ export function setAside(folder: ServiceFolder): string {
   return path;
 }
 
+/** For callers that only want a hint. A record that cannot be read is reported by the operation that needs it. */
+export function peekRecord(folder: ServiceFolder): ServiceRecord | null {
+  try {
+    const record = readRecord(folder);
+    return typeof record === "string" ? null : record;
+  } catch {
+    return null;
+  }
+}
+
 /** Every service on record. A scope's folder holds only a digest of its project's path, so that is read from a record. */
 export function allFolders(storage: Storage): ServiceFolder[] {
   return allScopes(storage).flatMap((scope) => {
-    if (basename(scope) === USER_SCOPE) return foldersIn(scope, null);
     const folders = foldersIn(scope, null);
-    for (const file of folders.flatMap(({ path }) => [join(path, RECORD), join(path, SPARE)])) {
-      const project = projectIn(file);
-      if (project !== null && scopePath(storage, project) === scope)
-        return folders.map((folder) => ({ ...folder, project }));
-    }
-    return folders.map((folder) => ({ ...folder, project: `unknown (${basename(scope)})` }));
+    if (basename(scope) === USER_SCOPE) return folders;
+    let project: string | null = null;
+    for (const folder of folders) project ??= projectOf(storage, folder);
+    return folders.map((folder) => ({ ...folder, project: project ?? `unknown (${basename(scope)})` }));
   });
+}
+
+/** The project that a service's own files name; null if they are missing or damaged, or it is the user's. */
+export function projectOf(storage: Storage, { path }: ServiceFolder): string | null {
+  for (const name of [RECORD, SPARE]) {
+    const project = projectIn(join(path, name));
+    if (project !== null && scopePath(storage, project) === dirname(path)) return project;
+  }
+  return null;
 }
 
 function projectIn(file: string): string | null {

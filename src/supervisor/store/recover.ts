@@ -52,7 +52,7 @@ function findLiveRun(folder: ServiceFolder, snapshot: Snapshot): Run | null {
     // Notes may date from an earlier boot, so only markers and a live keeper count here.
     const notes = {
       ...readNotes(folder.path, id),
-      ...(keeperOf.has(id) ? {} : { waiter: null, pump: null, main: null }),
+      ...(keeperOf.has(id) ? {} : { waiter: null, pump: null, hook: null, main: null }),
     };
     const { service } = processesOfRun(snapshot, { id, keeper, main: null }, notes);
     const main = snapshot.find(notes.main) ?? eldest(service);

@@ -1,6 +1,7 @@
 import assert from "node:assert/strict";
 import { test } from "node:test";
 import fc from "fast-check";
+import { verifyEvents } from "../../../src/supervisor/lifecycle/transitions.ts";
 import { World } from "./world.ts";
 
 const keys = fc.record(
@@ -31,10 +32,19 @@ const step = (...requests) =>
     { weight: 2, arbitrary: fc.record({ exit: fc.constantFrom(0, 1, 137, null) }) },
     fc.record({ setClock: fc.integer({ min: -1e10, max: 1e10 }) }),
     fc.record({ canSpawn: fc.boolean() }),
+    fc.record({
+      blocker: fc.option(
+        fc.record({ chain: fc.constant(["db"]), reason: fc.constant("is down"), isFinal: fc.boolean() }),
+        { freq: 2 },
+      ),
+    }),
     fc.constant({ reboot: true }),
   );
 
-const history = fc.array(step("start", "restart", "stop", "heal", "heal", "review"), { maxLength: 40, size: "max" });
+const history = fc.array(step("start", "restart", "stop", "heal", "heal", "review", "resume"), {
+  maxLength: 40,
+  size: "max",
+});
 const unattended = fc.array(step("heal", "review"), { maxLength: 20, size: "max" });
 
 function play(world, steps, afterEach = () => {}) {
@@ -45,7 +55,7 @@ function play(world, steps, afterEach = () => {}) {
     else if (move.reboot) world.reboot();
     else if ("exit" in move) world.exit(move.exit);
     else if ("setClock" in move) world.setClock(move.setClock);
-    else world.canSpawn = move.canSpawn;
+    else Object.assign(world, move);
     afterEach();
   }
   return world;
@@ -84,7 +94,7 @@ holds(
 
 holds("a wanted service with auto_restart and no limit always comes back", keys, history, (definition, steps) => {
   const world = play(new World({ ...definition, auto_restart: true, backoff: {} }), steps);
-  world.canSpawn = true;
+  Object.assign(world, { canSpawn: true, blocker: null });
   for (const pause of [0, 30_000]) {
     world.wait(pause);
     world.ask("heal");
@@ -101,7 +111,7 @@ holds("evidence about another run changes nothing", anyKeys, history, fc.boolean
 
 holds("setting the clock changes nothing", anyKeys, history, fc.integer(), (definition, steps, jump) => {
   const world = play(new World(definition), steps);
-  world.canSpawn = true;
+  Object.assign(world, { canSpawn: true, blocker: null });
   for (let round = 0; round < 3; round++) world.ask("heal");
   const settled = world.record;
   world.setClock(jump * 1000);
@@ -109,15 +119,24 @@ holds("setting the clock changes nothing", anyKeys, history, fc.integer(), (defi
   assert.deepEqual(world.record, settled);
 });
 
-holds("every run is announced once, and ends once before the next begins", anyKeys, history, (definition, steps) => {
+holds("the events of any history replay against the legal transitions", anyKeys, history, (definition, steps) => {
   const world = play(new World(definition), steps);
   world.ask("stop");
-  let current = null;
-  for (const { type, run } of world.events) {
-    if (type === "service.starting") assert.equal(current, null);
-    else if (type !== "service.backoff" && type !== "service.failed") assert.equal(run, current, type);
-    if (type === "service.starting") current = run;
-    if (type === "service.stopped" || type === "service.exited") current = null;
-  }
-  assert.equal(current, null);
+  const events = world.events.map((event, index) => ({ ...event, seq: index + 1, service: "web", project: null }));
+  assert.deepEqual(verifyEvents(events), []);
+  const runsOf = (...types) => events.filter(({ type, run }) => run && types.includes(type)).map(({ run }) => run);
+  assert.deepEqual(runsOf("service.stopped", "service.exited"), runsOf("service.starting"));
+});
+
+holds("no run begins while a dependency is not ready", anyKeys, history, history, (definition, before, after) => {
+  const world = play(new World(definition), before);
+  const begun = world.runs.size;
+  world.blocker = { chain: ["db"], reason: "is still starting", isFinal: false };
+  assert.equal(
+    play(
+      world,
+      after.filter((move) => !("blocker" in move)),
+    ).runs.size,
+    begun,
+  );
 });

@@ -18,10 +18,20 @@ export class World {
   runs = new Map();
   events = [];
   canSpawn = true;
+  blocker = null;
   #count = 0;
 
   constructor(keys) {
-    const launch = { file: null, directory: "/", profile: null, caller: {}, umask: 0, port: null, peerPorts: {} };
+    const launch = {
+      file: null,
+      directory: "/",
+      profile: null,
+      caller: {},
+      umask: 0,
+      port: null,
+      peerPorts: {},
+      dependencies: [],
+    };
     this.launch = { ...launch, keys: { command: "serve", ...keys } };
   }
 
@@ -86,11 +96,11 @@ export class World {
   }
 
   #observe() {
-    if (this.run === null) return { wanted: this.wanted, run: null };
+    if (this.run === null) return { wanted: this.wanted, run: null, blocker: this.blocker };
     const life = this.runs.get(this.run.id) ?? null;
     const run =
       life === "alive" ? { life, main: { pid: 7, start: 1 }, exit: null } : { life: "ended", main: null, exit: life };
-    return { wanted: this.wanted, run: { ...run, output: "intact" } };
+    return { wanted: this.wanted, run: { ...run, hook: null, output: "intact" }, blocker: null };
   }
 
   #act(action) {

@@ -1,13 +1,14 @@
 import { homedir } from "node:os";
 import { formatDuration } from "../../config/units.ts";
 import { describeExit } from "../../supervisor/lifecycle/failures.ts";
-import type { ServiceState, ServiceStatus } from "../../supervisor/operations/status.ts";
-import { type Colour, printable, type Style } from "../output/style.ts";
-import { type Cell, renderTable } from "../output/table.ts";
+import type { ServiceState, ServiceStatus } from "../../supervisor/shapes.ts";
+import { type Colour, printable, type Style } from "./style.ts";
+import { type Cell, renderTable } from "./table.ts";
 
 const LOOKS: Record<ServiceState, [symbol: string, colour: Colour]> = {
   healthy: ["●", "green"],
   running: ["●", "green"],
+  waiting: ["◐", "yellow"],
   starting: ["◐", "yellow"],
   stopping: ["◐", "yellow"],
   backoff: ["◐", "yellow"],
@@ -17,6 +18,8 @@ const LOOKS: Record<ServiceState, [symbol: string, colour: Colour]> = {
   stopped: ["○", "dim"],
   exited: ["○", "dim"],
 };
+
+const UNWATCHED = "no daemon is running, so only zush sweep heals";
 
 export function renderServices(statuses: readonly ServiceStatus[], style: Style, withProjects: boolean): string {
   const showsProjects = withProjects || new Set(statuses.map(({ project }) => project)).size > 1;
@@ -41,7 +44,10 @@ export function renderServices(statuses: readonly ServiceStatus[], style: Style,
     `${status.restarts}`,
     ...(hasNotes ? [noteOn(status)] : []),
   ]);
-  return renderTable(headings, rows, style);
+  const footer = statuses.some(({ watched }) => watched === false)
+    ? `\n\n${style.paint("dim", `Unwatched: ${UNWATCHED}.`)}`
+    : "";
+  return renderTable(headings, rows, style) + footer;
 }
 
 export function renderService(status: ServiceStatus, style: Style): string {
@@ -51,6 +57,7 @@ export function renderService(status: ServiceStatus, style: Style): string {
     ["about", status.description],
     ["project", projectOf(status)],
     ["wanted", status.desired],
+    ["unwatched", status.watched === false ? UNWATCHED : null],
     ["pid", status.pid],
     ["port", status.port],
     ["uptime", startedAt && since(startedAt)],
@@ -85,13 +92,13 @@ function noteOn(status: ServiceStatus): string {
   return notes.filter(Boolean).join("; ");
 }
 
-function nextAttempt({ nextAttemptAt }: ServiceStatus): string | null {
+export function nextAttempt({ nextAttemptAt }: Pick<ServiceStatus, "nextAttemptAt">): string | null {
   if (nextAttemptAt === null) return null;
   const wait = Date.parse(nextAttemptAt) - Date.now();
-  return wait > 0 ? `in ${formatDuration(wait)}` : "at the next sweep";
+  return wait > 0 ? `in ${formatDuration(wait)}` : "is due";
 }
 
-function since(time: string): string {
+export function since(time: string): string {
   const seconds = Math.floor((Date.now() - Date.parse(time)) / 1000);
   return seconds < 1 ? "0s" : formatDuration(seconds * 1000);
 }
@@ -100,7 +107,7 @@ function projectOf({ project }: ServiceStatus): string {
   return project === null ? "(user)" : withTilde(project);
 }
 
-function withTilde(path: string): string {
+export function withTilde(path: string): string {
   const home = homedir();
   return home.length > 1 && `${path}/`.startsWith(`${home}/`) ? `~${path.slice(home.length)}` : path;
 }

@@ -1,10 +1,11 @@
 import { existsSync, readFileSync, rmSync, writeFileSync } from "node:fs";
 import { join } from "node:path";
-import { errorCode } from "../../config/errors.ts";
-import { PROJECT_FILES } from "../../registry/project.ts";
-import type { CommandContext, Result } from "../pipeline/command.ts";
+import { errorCode } from "../../../config/errors.ts";
+import { PROJECT_FILES } from "../../../registry/project.ts";
+import type { CommandContext, Result } from "../../pipeline/command.ts";
+import type { NoOptions } from "../options.ts";
 
-const HEADER = `# The services of this project. Start them with: zush services --all --start\n`;
+const HEADER = `# The services of this project. Start them with: zush up\n`;
 
 const GREETER = `[services.hello]
 command = "while true; do echo hello from zush; sleep 5; done"
@@ -19,7 +20,7 @@ const MORE = `# [services.db]
 # auto_restart = true                                    # after an exit, failed health or a reboot
 `;
 
-export async function runInit({ cwd, dryRun, warn }: CommandContext<Record<never, never>>): Promise<Result> {
+export async function runInit({ cwd, dryRun, warn }: CommandContext<NoOptions>): Promise<Result> {
   const existing = PROJECT_FILES.map((name) => join(cwd, name)).find(existsSync);
   const file = existing ?? join(cwd, "zush.toml");
   const content = [HEADER, serviceFromPackage(cwd) ?? GREETER, MORE].join("\n");
@@ -32,11 +33,7 @@ export async function runInit({ cwd, dryRun, warn }: CommandContext<Record<never
   }
 
   const message = changed ? `wrote ${file}` : wouldWrite ? `would write ${file}` : `${file} already exists`;
-  const sequel = changed
-    ? "\nEdit it, then run: zush services --all --start"
-    : wouldWrite
-      ? `\n\n${content.trimEnd()}`
-      : "";
+  const sequel = changed ? "\nEdit it, then run: zush up" : wouldWrite ? `\n\n${content.trimEnd()}` : "";
   return {
     value: {
       data: { status: "succeeded", message, changed, file, ...(dryRun && { dryRun }), ...(wouldWrite && { content }) },

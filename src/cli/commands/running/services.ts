@@ -1,13 +1,15 @@
-import { ConfigError, UsageError } from "../../config/errors.ts";
-import type { Target } from "../../supervisor/operations/target.ts";
-import type { CommandContext, Result } from "../pipeline/command.ts";
-import type { SERVICES_OPTIONS } from "./index.ts";
-import { distinct, findTargets, inspectAll, warnAbout } from "./selection.ts";
+import { ConfigError, UsageError } from "../../../config/errors.ts";
+import { parseSignal } from "../../../config/signals.ts";
+import { inspectAll } from "../../../supervisor/operations/report.ts";
+import type { Target } from "../../../supervisor/operations/target.ts";
+import type { CommandContext, Result } from "../../pipeline/command.ts";
+import { warnAbout } from "../arguments.ts";
+import type { SERVICES_OPTIONS } from "../options.ts";
 
-export type ServicesContext = CommandContext<typeof SERVICES_OPTIONS>;
+type ServicesContext = CommandContext<typeof SERVICES_OPTIONS>;
 
 const ACTIONS = ["status", "start", "restart", "stop", "reload", "signal"] as const;
-export type ServiceAction = (typeof ACTIONS)[number];
+type ServiceAction = (typeof ACTIONS)[number];
 
 export async function runServices(context: ServicesContext): Promise<Result> {
   const names = context.args.names ?? [];
@@ -18,7 +20,18 @@ export async function runServices(context: ServicesContext): Promise<Result> {
   // With no file to go by and nothing on record, the broken file is the whole answer.
   if (targets.length === 0 && faults.length > 0 && !context.options["all-projects"]) return { errors: faults };
   if (action === "status") return reportStatus(context, targets, faults, names.length);
-  return (await import("./services-change.ts")).changeServices(context, action, targets, faults);
+
+  const { options } = context;
+  const signal = options.signal === undefined ? null : parseSignal(options.signal);
+  if (action === "signal" && signal === null) {
+    throw new UsageError("usage", `there is no signal ${JSON.stringify(options.signal)}`, {
+      hint: "write it like HUP, SIGUSR1 or 15",
+    });
+  }
+  const supervisor = { ...context.supervisor, ...(options.force && { hurry: AbortSignal.abort() }) };
+  const selection = { targets, faults, isAll: names.length === 0, isEverywhere: options["all-projects"] === true };
+  const order = { verb: action, wait: !options["no-wait"], ...(signal && { signal }) };
+  return (await import("./services-change.ts")).applyChange({ ...context, supervisor }, selection, order);
 }
 
 function chooseAction({ options }: ServicesContext, names: readonly string[]): ServiceAction {
@@ -29,6 +42,7 @@ function chooseAction({ options }: ServicesContext, names: readonly string[]): S
   if (options["no-wait"] && action !== "start" && action !== "restart") {
     throw usage("--no-wait goes with --start or --restart", "leave it out");
   }
+  if (options.force && action !== "stop") throw usage("--force goes with --stop", "leave it out");
   if (action !== "status" && names.length === 0 && !options.all && !options["all-projects"]) {
     throw usage(`--${action} needs the name of a service`, "name one or more, or give --all");
   }
@@ -43,7 +57,7 @@ async function select(
   if (!context.options["all-projects"]) {
     return names.length === 0
       ? context.catalog.list(within)
-      : findTargets(context, names).catch((error) => explainVerb(error, names));
+      : context.catalog.findAll(names).catch((error) => explainVerb(error, names));
   }
   const recorded = await context.catalog.recorded();
   const unknown = names.find((name) => !recorded.some(({ folder }) => folder.name === name));
@@ -69,7 +83,7 @@ async function reportStatus(
   faults: ConfigError[],
   named: number,
 ): Promise<Result> {
-  const { statuses, errors } = await inspectAll(context, targets, () => true);
+  const { statuses, errors } = await inspectAll(context.supervisor, targets, { probe: true });
   const isSingle = named === 1 && !context.options["all-projects"];
   const [only] = statuses;
   // The status of what zush has been told to run never depends on a file.
@@ -83,7 +97,7 @@ async function reportStatus(
     value: {
       data: isSingle ? only : statuses,
       async text(style) {
-        const { renderService, renderServices } = await import("./services-view.ts");
+        const { renderService, renderServices } = await import("../../output/services-view.ts");
         if (isSingle && only) return renderService(only, style);
         if (statuses.length > 0) return renderServices(statuses, style, context.options["all-projects"] === true);
         if (context.options["all-projects"]) return "No service is on record.";
@@ -93,7 +107,7 @@ async function reportStatus(
           : "There are no services here. Run zush init to write a zush.toml.";
       },
     },
-    errors: distinct(errors),
+    errors,
     isDown: (named > 0 || context.options.all === true) && statuses.some(({ up }) => !up),
   };
 }

@@ -1,0 +1,185 @@
+import { setMaxListeners } from "node:events";
+import { existsSync } from "node:fs";
+import { resolve } from "node:path";
+import { errorMessage, InterruptedError, toZushError, UsageError, type ZushError } from "../config/errors.ts";
+import { parseSignal } from "../config/signals.ts";
+import { canonicalPath, homeStorage } from "../config/storage.ts";
+import { Catalog } from "../registry/catalog.ts";
+import { Chores } from "../supervisor/chores.ts";
+import type { Context } from "../supervisor/context.ts";
+import { linesOf, readLogs } from "../supervisor/logs/reader.ts";
+import { type ChangeOrder, changeServices } from "../supervisor/operations/change.ts";
+import { followEvents } from "../supervisor/operations/events.ts";
+import { inspectAll } from "../supervisor/operations/report.ts";
+import { inspect } from "../supervisor/operations/status.ts";
+import { sweep } from "../supervisor/operations/sweep.ts";
+import type { Target } from "../supervisor/operations/target.ts";
+import { waitFor } from "../supervisor/operations/wait.ts";
+import { explainService } from "../supervisor/operations/why.ts";
+import { type ChangeResult, EVENT_TYPES, type ServiceEvent } from "../supervisor/shapes.ts";
+import type { Supervisor, SupervisorOptions } from "./supervisor-types.ts";
+
+type Names = string | readonly string[] | undefined;
+
+/** The operations of the `zush` command, for programs. It shares services with every zush that uses the same storage. */
+export function createSupervisor(options: SupervisorOptions = {}): Supervisor {
+  const environment = options.environment ?? process.env;
+  const chosen = options.storage ?? homeStorage(environment);
+  const storage = { configFile: resolve(chosen.configFile), stateDirectory: canonicalPath(chosen.stateDirectory) };
+  const cwd = resolve(options.cwd ?? ".");
+  const warn = options.onWarning ?? ((): void => {});
+  const closing = new AbortController();
+  const { signal } = closing;
+  setMaxListeners(0, signal);
+  const chores = new Chores(warn, signal);
+
+  const open = async (): Promise<{ catalog: Catalog; context: Context }> => {
+    signal.throwIfAborted();
+    const file = options.config === undefined ? null : resolve(cwd, options.config);
+    if (file !== null && !existsSync(file)) warn(`${file} does not exist`);
+    const catalog = await Catalog.open({
+      storage,
+      environment,
+      cwd,
+      file,
+      profile: options.env ?? (environment.ZUSH_ENV || null),
+    });
+    const unknown = options.env === undefined ? null : await catalog.unknownProfile();
+    if (unknown) throw unknown;
+    const report: Context["report"] = (level, service, message) =>
+      level === "warning" && warn(`${service}: ${message}`);
+    const context = {
+      storage,
+      environment,
+      daemon: options.daemon ?? catalog.daemon,
+      signal,
+      report,
+      defer: (work: Promise<void>) => chores.add(work),
+    };
+    return { catalog, context };
+  };
+  const call = async <Value>(work: (catalog: Catalog, context: Context) => Promise<Value>): Promise<Value> => {
+    try {
+      const { catalog, context } = await open();
+      return await work(catalog, context);
+    } catch (error) {
+      throw toZushError(signal.aborted ? signal.reason : error);
+    }
+  };
+  const change = (
+    names: Names,
+    order: Pick<ChangeOrder, "verb" | "signal">,
+    { wait = true, dryRun = false } = {},
+  ): Promise<ChangeResult> =>
+    call(async (catalog, context) => {
+      const { result, errors } = await changeServices(context, await select(catalog, names), {
+        ...order,
+        isAll: names === undefined,
+        wait,
+        dryRun,
+      });
+      const launches = names === undefined && (order.verb === "start" || order.verb === "restart");
+      return unlessFailed(result, [...errors, ...(launches ? await catalog.faults("nearest") : [])]);
+    });
+  /** Closing the supervisor ends a loop, and is no error. */
+  async function* untilClosed<Item>(items: AsyncIterable<Item>): AsyncGenerator<Item> {
+    try {
+      yield* items;
+    } catch (error) {
+      if (!signal.aborted) throw toZushError(error);
+    }
+  }
+
+  return {
+    start: (names, settings) => change(names, { verb: "start" }, settings),
+    restart: (names, settings) => change(names, { verb: "restart" }, settings),
+    stop: (names, settings) => change(names, { verb: "stop" }, settings),
+    reload: (names, settings) => change(names, { verb: "reload" }, settings),
+    async signal(names, name, settings) {
+      const parsed = parseSignal(name);
+      if (parsed === null) throw new UsageError("usage", `there is no signal ${JSON.stringify(name)}`);
+      return change(names, { verb: "signal", signal: parsed }, settings);
+    },
+    status: (name) => call(async (catalog, context) => inspect(context, await catalog.find(name), { probe: true })),
+    list: ({ allProjects = false } = {}) =>
+      call(async (catalog, context) => {
+        const { statuses, errors } = await inspectAll(
+          context,
+          await (allProjects ? catalog.recorded() : catalog.list("all")),
+          { probe: true },
+        );
+        return unlessFailed(statuses, errors);
+      }),
+    sweep: ({ dryRun = false } = {}) =>
+      call(async (catalog, context) => {
+        const { result, errors } = await sweep(context, await catalog.recorded(), { dryRun });
+        return unlessFailed(result, errors);
+      }),
+    wait: (names, settings = {}) =>
+      call(async (catalog, context) => {
+        const { statuses, error } = await waitFor(
+          context,
+          await select(catalog, names),
+          settings.for ?? "ready",
+          settings.timeout ?? null,
+        );
+        return unlessFailed(statuses, error ? [error] : []);
+      }),
+    why: (name) => call(async (catalog, context) => explainService(context, await catalog.find(name))),
+    async *logs(names, { lines, since, grep, follow = false } = {}) {
+      const query = { lines: lines ?? null, since: since?.getTime() ?? null, grep: grep ?? null, follow: () => follow };
+      const batches = await call(async (catalog, context) =>
+        readLogs(
+          context,
+          (await select(catalog, names)).map(({ folder }) => folder),
+          query,
+        ),
+      );
+      for await (const batch of untilClosed(batches)) yield* linesOf(batch);
+    },
+    async *events({ since, follow = false } = {}) {
+      for await (const batch of untilClosed(followEvents({ storage, signal }, { follow }))) {
+        yield* batch.filter(({ at }) => since === undefined || Date.parse(at) >= since.getTime());
+      }
+    },
+    on(type: string, listener: (event: never) => unknown) {
+      if (type !== "*" && !EVENT_TYPES.some((known) => known === type))
+        throw new UsageError("usage", `there is no event ${JSON.stringify(type)}`);
+      const leaving = new AbortController();
+      const leave = (): void => leaving.abort();
+      signal.addEventListener("abort", leave, { signal: leaving.signal });
+      if (signal.aborted) leave();
+      const hear = async (events: AsyncIterable<ServiceEvent[]>): Promise<void> => {
+        for await (const batch of events) {
+          for (const event of batch.filter((candidate) => type === "*" || candidate.type === type)) {
+            if (leaving.signal.aborted) return;
+            // A listener that throws must not deafen itself.
+            await (async () => listener(event as never))().catch((error: unknown) =>
+              warn(`a listener failed: ${errorMessage(error)}`),
+            );
+          }
+        }
+      };
+      hear(followEvents({ storage, signal: leaving.signal }, { follow: true, onlyNew: true })).catch(
+        (error: unknown) => {
+          if (!leaving.signal.aborted) warn(errorMessage(error));
+        },
+      );
+      return leave;
+    },
+    async close() {
+      await chores.finish();
+      closing.abort(new InterruptedError("the supervisor has been closed"));
+    },
+  };
+}
+
+function select(catalog: Catalog, names: Names): Promise<Target[]> {
+  return names === undefined ? catalog.list("nearest") : catalog.findAll([names].flat());
+}
+
+function unlessFailed<Value>(value: Value, errors: readonly ZushError[]): Value {
+  const error = errors.at(-1);
+  if (error) throw error;
+  return value;
+}

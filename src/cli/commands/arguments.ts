@@ -1,0 +1,45 @@
+import { ConfigError, UsageError } from "../../config/errors.ts";
+import { didYouMean } from "../../config/suggest.ts";
+import { parseDuration, parseSince } from "../../config/units.ts";
+import type { CommandContext } from "../pipeline/command.ts";
+
+const LONGEST_TIMER = 24 * 86_400_000;
+
+export function readDuration(flag: string, text: string | undefined): number | null {
+  const duration = text === undefined ? null : parseDuration(text);
+  if (text === undefined || (duration !== null && duration <= LONGEST_TIMER)) return duration;
+  throw new UsageError("usage", `${flag} must be a duration of at most 24d`, {
+    hint: "write it like 30s, 5m or 1h30m",
+  });
+}
+
+export function readSince(text: string | undefined): number | null {
+  const since = text === undefined ? null : parseSince(text, Date.now());
+  if (text === undefined || since !== null) return since;
+  throw new UsageError("usage", "--since must be a duration, or a date and time", {
+    hint: "write it like 10m or 2026-01-05T10:00",
+  });
+}
+
+export function readChoice<const Choice extends string>(
+  flag: string,
+  text: string,
+  choices: readonly Choice[],
+): Choice {
+  const choice = choices.find((candidate) => candidate === text.toLowerCase());
+  if (choice !== undefined) return choice;
+  throw new UsageError("usage", `${flag} must be one of ${choices.join(", ")}`, {
+    hint: didYouMean(text, choices) ?? "choose one of these",
+  });
+}
+
+/** Mentions faults in files that do not stand in this command's way. */
+export function warnAbout({ warn }: Pick<CommandContext, "warn">, faults: readonly unknown[]): void {
+  for (const fault of faults) if (fault instanceof ConfigError) warn(`${fault.message} (${fault.hint})`);
+}
+
+export function noProject(verb: string): UsageError {
+  return new UsageError("no-project", `there is nothing to ${verb} here`, {
+    hint: "go to a project, or write a zush.toml with zush init",
+  });
+}

@@ -1,0 +1,39 @@
+import { UsageError } from "../../../config/errors.ts";
+import { readLogs } from "../../../supervisor/logs/reader.ts";
+import { logView } from "../../output/log-view.ts";
+import type { CommandContext, Stream } from "../../pipeline/command.ts";
+import { noProject, readSince, warnAbout } from "../arguments.ts";
+import type { LOGS_OPTIONS } from "../options.ts";
+
+const DEFAULT_LINES = "100";
+
+export async function runLogs(context: CommandContext<typeof LOGS_OPTIONS>): Promise<Stream> {
+  const {
+    catalog,
+    options,
+    args: { names = [] },
+  } = context;
+  const since = readSince(options.since);
+  const grep = readPattern(options.grep);
+  const count = options.lines ?? (since === null && grep === null ? DEFAULT_LINES : "all");
+  if (!/^(all|\d+)$/i.test(count))
+    throw new UsageError("usage", "--lines must be a whole number, or all", { hint: "write it like -n 50" });
+
+  const folders = (await (names.length > 0 ? catalog.findAll(names) : catalog.list("all"))).map(({ folder }) => folder);
+  const faults = await catalog.faults("all");
+  if (folders.length === 0) throw faults[0] ?? noProject("show");
+  warnAbout(context, faults);
+  const query = { lines: /^\d/.test(count) ? Number(count) : null, since, grep, follow: () => options.follow === true };
+  const view = { timestamps: options.timestamps === true, raw: options.raw === true, isFiltered: grep !== null };
+  return logView(readLogs(context.supervisor, folders, query), folders, view);
+}
+
+function readPattern(source: string | undefined): RegExp | null {
+  try {
+    return source === undefined ? null : new RegExp(source);
+  } catch {
+    throw new UsageError("usage", "--grep must be a regular expression", {
+      hint: "use JavaScript's syntax, and escape ( [ * + ? with \\",
+    });
+  }
+}

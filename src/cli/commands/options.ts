@@ -1,0 +1,54 @@
+// The options of the built-in commands, apart from their declarations so that each command's code can name its own.
+
+export const SERVICES_OPTIONS = {
+  status: { help: "Show their state, and change nothing (the default)" },
+  start: { help: "Start them and what they depend on, and wait until they are ready" },
+  restart: { help: "Stop them, read the file again, and start them" },
+  stop: { help: "Stop them, with every process that they started" },
+  reload: { help: "Send their reload_signal (SIGHUP) to the main process" },
+  signal: { value: "SIG", help: "Send this signal to the main process" },
+  all: { help: "Every service of this project; outside a project, the user's" },
+  "all-projects": { help: "Every service on record, in any project" },
+  "no-wait": { help: "With --start or --restart, do not wait for readiness" },
+  force: { help: "With --stop, pass over controls and hooks, and kill at once" },
+} as const;
+
+export const UP_OPTIONS = {
+  detach: { short: "d", help: "Return when they are ready, and leave them running" },
+  timestamps: { short: "t", help: "Show when each line was written" },
+} as const;
+
+export const WAIT_OPTIONS = {
+  for: { value: "ready|stopped", help: "What to wait for (default: ready)" },
+  timeout: { value: "DURATION", help: "Give up after this long (default: never)" },
+} as const;
+
+const SINCE = { value: "WHEN", help: "Only since then: a duration such as 10m, or a date and time" } as const;
+
+export const LOGS_OPTIONS = {
+  follow: { short: "f", help: "Keep printing new output until Ctrl-C" },
+  lines: { short: "n", value: "N|all", help: "How many last lines of each service (default: 100; all with a filter)" },
+  since: SINCE,
+  grep: { value: "REGEX", help: "Only lines that match" },
+  timestamps: UP_OPTIONS.timestamps,
+  raw: { help: "Print the bytes as they were written, with no prefix" },
+} as const;
+
+export const EVENTS_OPTIONS = {
+  follow: { short: "f", help: "Keep printing new events until Ctrl-C" },
+  since: SINCE,
+  verify: { help: "Replay the journal against the legal transitions, and exit 1 if it breaks one" },
+  "all-projects": { help: "The events of every project" },
+} as const;
+
+export const BOOT_OPTIONS = {
+  via: { value: "systemd|cron|launchd", help: "What starts zush (default: what this machine runs)" },
+  system: { help: "With systemd, units for the whole machine and not your session" },
+} as const;
+
+export const BOOT_INSTALL_OPTIONS = {
+  ...BOOT_OPTIONS,
+  every: { value: "DURATION", help: "The time between sweeps (default: 1m)" },
+} as const;
+
+export type NoOptions = Record<never, never>;

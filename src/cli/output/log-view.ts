@@ -1,0 +1,33 @@
+import { formatTime } from "../../config/units.ts";
+import { type LogBatch, linesOf } from "../../supervisor/logs/reader.ts";
+import type { ServiceFolder } from "../../supervisor/store/folder.ts";
+import type { Stream } from "../pipeline/command.ts";
+import type { Colour, Style } from "./style.ts";
+
+const COLOURS: Colour[] = ["cyan", "magenta", "green", "yellow", "blue"];
+const NEWLINE = Buffer.from("\n");
+
+/** Puts each service's name, in a colour of its own, in front of its lines. */
+export function logView(
+  batches: AsyncIterable<LogBatch>,
+  folders: readonly ServiceFolder[],
+  { timestamps, raw, isFiltered }: { timestamps: boolean; raw: boolean; isFiltered: boolean },
+): Stream {
+  const width = Math.max(...folders.map(({ name }) => name.length));
+  const colours = new Map(folders.map((folder, index) => [folder, COLOURS[index % COLOURS.length] ?? "cyan"]));
+  // One service's raw output passes through untouched; that of several must not mix within a line.
+  const isUntouched = raw && folders.length === 1 && !timestamps && !isFiltered;
+
+  const text = ({ folder, time, lines, bytes }: LogBatch, style: Style): Buffer => {
+    if (isUntouched) return bytes;
+    const name = raw ? "" : `${style.paint(colours.get(folder) ?? "cyan", `${folder.name.padEnd(width)} |`)} `;
+    const prefix = Buffer.from(timestamps ? `${style.paint("dim", formatTime(time))} ${name}` : name);
+    return Buffer.concat(lines.flatMap((line) => [prefix, line, NEWLINE]));
+  };
+  return {
+    batches: (async function* () {
+      for await (const batch of batches)
+        yield { items: () => linesOf(batch), text: (style: Style) => text(batch, style) };
+    })(),
+  };
+}

@@ -1,0 +1,98 @@
+import { UsageError, ZushError } from "../../config/errors.ts";
+import {
+  type BootPlan,
+  entryName,
+  type Mechanism,
+  requireTool,
+  runTool,
+  sweepCommand,
+  variablesOf,
+} from "./mechanism.ts";
+
+/** One line in the user's crontab. The first sweep after a boot brings back the services and the daemon. */
+export const cron: Mechanism = {
+  render: (plan) => [{ path: "crontab", content: `${lineOf(plan)}\n` }],
+
+  async install(plan) {
+    const ours = `${Buffer.from(lineOf(plan)).toString("latin1")}\n`;
+    const lines = await readCrontab(plan);
+    const at = lines.findIndex((line) => isOurs(plan, line));
+    const others = lines.filter((line) => !isOurs(plan, line));
+    const before = others.slice(0, at < 0 ? others.length : at).join("");
+    const updated = `${before}${before === "" || before.endsWith("\n") ? "" : "\n"}${ours}${at < 0 ? "" : others.slice(at).join("")}`;
+    return replaceCrontab(plan, lines.join(""), updated);
+  },
+
+  async uninstall(plan) {
+    const lines = await readCrontab(plan);
+    return replaceCrontab(plan, lines.join(""), lines.filter((line) => !isOurs(plan, line)).join(""));
+  },
+
+  async inspect(plan) {
+    const line = (await readCrontab(plan, { mayBeMissing: true })).find((candidate) => isOurs(plan, candidate));
+    if (line === undefined) return null;
+    const words = wordsOf(Buffer.from(line, "latin1").toString());
+    const at = words.lastIndexOf("self");
+    const problems = /^\s*#/.test(line) ? ["its line in the crontab is commented out"] : [];
+    return { paths: ["crontab"], node: words[at - 2] ?? null, command: words[at - 1] ?? null, problems };
+  },
+};
+
+function lineOf(plan: BootPlan): string {
+  const minutes = plan.every / 60;
+  if (plan.isSystem)
+    throw new UsageError("usage", "--system goes with systemd", {
+      hint: "a crontab runs whether or not you are logged in",
+    });
+  if (!Number.isInteger(minutes) || minutes > 60) {
+    throw new UsageError("usage", "cron can sweep only every 1 to 60 whole minutes", {
+      hint: "write it like --every 5m",
+    });
+  }
+  const variables = variablesOf(plan).map(([name, value]) => `${name}=${quote(value)}`);
+  const schedule = `${minutes === 1 ? "*" : minutes === 60 ? "0" : `*/${minutes}`} * * * *`;
+  return [schedule, ...variables, ...sweepCommand(plan).map(quote), tagOf(plan)].join(" ");
+}
+
+function tagOf(plan: BootPlan): string {
+  return `# ${entryName(plan)} boot`;
+}
+
+function isOurs(plan: BootPlan, line: string): boolean {
+  return line.trimEnd().endsWith(` ${tagOf(plan)}`);
+}
+
+/**
+ * cron ends a command at a bare %, and some versions halve two backslashes in a row. Outside the quotes, `\%` is right
+ * both for cron and for a shell that is given the line as it stands.
+ */
+function quote(word: string): string {
+  if (/[\n\r]/.test(word))
+    throw new UsageError("usage", "a crontab cannot hold a path with a line break", { hint: "use another folder" });
+  if (/^[\w./-]+$/.test(word)) return word;
+  return `'${word.replace(/['%\\]/g, (character) => (character === "\\" ? "\\''" : `'\\${character}'`))}'`;
+}
+
+function wordsOf(line: string): string[] {
+  const words = line.match(/(?:'[^']*'|\\.|[^\s'\\])+/g) ?? [];
+  return words.map((word) =>
+    word.replace(/'([^']*)'|\\(.)/g, (_, quoted?: string, escaped?: string) => quoted ?? escaped ?? ""),
+  );
+}
+
+/** Its lines, each with its line break. Any failure but "there is none" throws, so that an unread crontab is never replaced. */
+async function readCrontab(plan: BootPlan, { mayBeMissing = false } = {}): Promise<string[]> {
+  const { ok, stdout, complaint, isMissing } = await runTool(plan, ["crontab", "-l"]);
+  if (ok) return stdout.match(/[^\n]*\n|[^\n]+/g) ?? [];
+  // The second wording is busybox's.
+  const isEmpty = stdout === "" && /no crontab for |can't open '[^/']*': No such file/i.test(complaint);
+  if (isEmpty || (isMissing && mayBeMissing)) return [];
+  throw new ZushError("boot-failed", `the crontab could not be read, and has been left alone: ${complaint}`, {
+    hint: "crontab -l must work; zush boot print --via cron shows the line to add by hand",
+  });
+}
+
+async function replaceCrontab(plan: BootPlan, current: string, updated: string): Promise<boolean> {
+  if (updated !== current) await requireTool(plan, ["crontab", "-"], "the crontab is as it was", updated);
+  return updated !== current;
+}

@@ -1,0 +1,98 @@
+import { createHash } from "node:crypto";
+import { errorCode, ZushError } from "../../config/errors.ts";
+import type { Environment } from "../../config/storage.ts";
+
+/** What an entry must do. */
+export interface BootPlan {
+  node: string;
+  command: string;
+  home: string;
+  /** Whether `home` is the default one, whose entries get the plain name. */
+  isDefaultHome: boolean;
+  withDaemon: boolean;
+  /** Seconds between sweeps. */
+  every: number;
+  /** For the whole machine, and not the user's session. */
+  isSystem: boolean;
+  environment: Environment;
+}
+
+export interface BootFile {
+  path: string;
+  content: string;
+}
+
+export interface Installed {
+  paths: string[];
+  /** The programs that the entry runs, as it names them. */
+  node: string | null;
+  command: string | null;
+  problems: string[];
+}
+
+/** One way of being started by the system. */
+export interface Mechanism {
+  render(plan: BootPlan): BootFile[];
+  /** These resolve to whether anything changed. */
+  install(plan: BootPlan): Promise<boolean>;
+  uninstall(plan: BootPlan): Promise<boolean>;
+  inspect(plan: BootPlan): Promise<Installed | null>;
+}
+
+/** Each `ZUSH_HOME` has entries of its own. */
+export function entryName({ home, isDefaultHome }: BootPlan): string {
+  return isDefaultHome ? "zush" : `zush-${createHash("sha256").update(home).digest("hex").slice(0, 8)}`;
+}
+
+export function variablesOf({ home, withDaemon }: BootPlan): [string, string][] {
+  return withDaemon
+    ? [["ZUSH_HOME", home]]
+    : [
+        ["ZUSH_HOME", home],
+        ["ZUSH_DAEMON", "off"],
+      ];
+}
+
+export function sweepCommand({ node, command }: BootPlan): string[] {
+  return [node, command, "self", "sweep", "--quiet"];
+}
+
+export interface ToolResult {
+  ok: boolean;
+  /** As Latin-1, which keeps every byte. */
+  stdout: string;
+  /** What it said on stderr, or why it did not run. */
+  complaint: string;
+  isMissing: boolean;
+}
+
+export async function runTool(
+  { environment }: BootPlan,
+  [program = "", ...args]: string[],
+  input?: string,
+): Promise<ToolResult> {
+  const { execa } = await import("execa");
+  const result = await execa(program, args, {
+    env: { ...environment, LC_ALL: "C" },
+    extendEnv: false,
+    input: Buffer.from(input ?? "", "latin1"),
+    encoding: "buffer",
+    stripFinalNewline: false,
+    maxBuffer: 16 * 1024 * 1024,
+    timeout: 60_000,
+    reject: false,
+  });
+  const isMissing = errorCode(result) === "ENOENT";
+  const said = Buffer.from(result.stderr ?? "")
+    .toString()
+    .trim();
+  const complaint = isMissing
+    ? `${program} is not installed`
+    : said || `${program} failed (${result.exitCode ?? result.signal ?? errorCode(result)})`;
+  return { ok: !result.failed, stdout: Buffer.from(result.stdout ?? "").toString("latin1"), complaint, isMissing };
+}
+
+export async function requireTool(plan: BootPlan, argv: string[], hint: string, input?: string): Promise<void> {
+  const { ok, complaint } = await runTool(plan, argv, input);
+  if (!ok) throw new ZushError("boot-failed", `${argv.slice(0, 3).join(" ")} failed: ${complaint}`, { hint });
+}

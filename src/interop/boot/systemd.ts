@@ -1,0 +1,171 @@
+import { existsSync, statSync } from "node:fs";
+import { homedir, userInfo } from "node:os";
+import { basename, isAbsolute, join } from "node:path";
+import { readOurs, removeOurs, SIGNATURE, writeOurs } from "./files.ts";
+import {
+  type BootFile,
+  type BootPlan,
+  entryName,
+  type Mechanism,
+  requireTool,
+  runTool,
+  sweepCommand,
+  variablesOf,
+} from "./mechanism.ts";
+
+/** A unit for the daemon, and a timer with a unit for the sweep. */
+export const systemd: Mechanism = {
+  render,
+
+  async install(plan) {
+    const { daemon, timer } = pathsOf(plan);
+    const isDaemonDropped = !plan.withDaemon && readOurs(daemon) !== null;
+    if (isDaemonDropped) await runTool(plan, systemctl(plan, "disable", "--now", basename(daemon)));
+    if (isDaemonDropped) removeOurs([daemon]);
+    const changed = writeOurs(render(plan));
+    const hint = plan.isSystem
+      ? "the units are written; run this again as root"
+      : "the units are written; run this again from a login session, or use --via cron";
+    await requireTool(plan, systemctl(plan, "daemon-reload"), hint);
+    await requireTool(
+      plan,
+      systemctl(
+        plan,
+        "enable",
+        "--now",
+        ...[...(plan.withDaemon ? [daemon] : []), timer].map((path) => basename(path)),
+      ),
+      hint,
+    );
+    return changed || isDaemonDropped;
+  },
+
+  async uninstall(plan) {
+    const { daemon, sweep, timer } = pathsOf(plan);
+    const present = [daemon, timer, sweep].filter((path) => readOurs(path) !== null);
+    if (present.length === 0) return false;
+    // The files go even where systemd cannot be reached.
+    await runTool(
+      plan,
+      systemctl(plan, "disable", "--now", ...present.filter((path) => path !== sweep).map((path) => basename(path))),
+    );
+    removeOurs(present);
+    await runTool(plan, systemctl(plan, "daemon-reload"));
+    return true;
+  },
+
+  async inspect(plan) {
+    const paths = pathsOf(plan);
+    const unit = readOurs(paths.sweep);
+    if (unit === null) return null;
+    const words = wordsOf(/^ExecStart=(.*)$/m.exec(unit)?.[1] ?? "");
+    const at = words.lastIndexOf("self");
+    const timer = basename(paths.timer);
+    const { ok: isActive } = await runTool(plan, systemctl(plan, "is-active", timer));
+    const problems = [
+      ...(isActive ? [] : [`${timer} is not active; install it again`]),
+      ...(await lingerProblems(plan)),
+    ];
+    return {
+      paths: Object.values(paths).filter(existsSync),
+      node: words[at - 2] ?? null,
+      command: words[at - 1] ?? null,
+      problems,
+    };
+  },
+};
+
+function render(plan: BootPlan): BootFile[] {
+  const paths = pathsOf(plan);
+  const owner = existsSync(plan.home) ? statSync(plan.home).uid : userInfo().uid;
+  const service = [
+    ...(plan.isSystem && owner !== 0 ? [`User=${owner}`] : []),
+    ...variablesOf(plan).map(([name, value]) => `Environment=${quote(`${name}=${value}`)}`),
+    "# The services that zush starts must outlive this unit.",
+    "KillMode=process",
+    "OOMPolicy=continue",
+  ];
+  const after = plan.isSystem ? ["After=network.target remote-fs.target"] : [];
+  const unit = (path: string, description: string, ...lines: string[]): BootFile => ({
+    path,
+    content: `${[`# ${SIGNATURE}`, "[Unit]", `Description=${description}`, ...lines].join("\n")}\n`,
+  });
+  const daemon = unit(
+    paths.daemon,
+    "zush daemon",
+    ...after,
+    "\n[Service]",
+    execStart([plan.node, plan.command, "self", "daemon", "run"]),
+    "Restart=on-failure",
+    "RestartSec=1",
+    ...service,
+    "\n[Install]",
+    `WantedBy=${plan.isSystem ? "multi-user" : "default"}.target`,
+  );
+  const sweep = unit(
+    paths.sweep,
+    "zush sweep",
+    ...after,
+    "\n[Service]",
+    "Type=oneshot",
+    execStart(sweepCommand(plan)),
+    "# The sweep worked, and found a service that is not up.",
+    "SuccessExitStatus=3",
+    ...service,
+  );
+  const timer = unit(
+    paths.timer,
+    "zush sweep timer",
+    "\n[Timer]",
+    "OnActiveSec=1",
+    `OnUnitInactiveSec=${plan.every}`,
+    "AccuracySec=1",
+    "\n[Install]",
+    "WantedBy=timers.target",
+  );
+  return [...(plan.withDaemon ? [daemon] : []), sweep, timer];
+}
+
+function pathsOf(plan: BootPlan): { daemon: string; sweep: string; timer: string } {
+  const { XDG_CONFIG_HOME: configHome = "" } = plan.environment;
+  const folder = plan.isSystem
+    ? "/etc/systemd/system"
+    : join(isAbsolute(configHome) ? configHome : join(homedir(), ".config"), "systemd/user");
+  const base = join(folder, entryName(plan));
+  return { daemon: `${base}.service`, sweep: `${base}-sweep.service`, timer: `${base}-sweep.timer` };
+}
+
+function systemctl({ isSystem }: BootPlan, ...args: string[]): string[] {
+  return ["systemctl", ...(isSystem ? [] : ["--user"]), ...args];
+}
+
+async function lingerProblems(plan: BootPlan): Promise<string[]> {
+  if (plan.isSystem) return [];
+  const { ok, stdout } = await runTool(plan, ["loginctl", "show-user", `${userInfo().uid}`, "--property=Linger"]);
+  if (ok ? /yes/.test(stdout) : existsSync(join("/var/lib/systemd/linger", userInfo().username))) return [];
+  return [
+    "lingering is off, so your services start only when you log in, and end when you log out; run loginctl enable-linger",
+  ];
+}
+
+function execStart(argv: string[]): string {
+  // systemd refuses a program whose path holds a quote, a backslash or a control character, but not such an argument.
+  const words = /["'\\$\p{Cc}]/u.test(argv[0] ?? "") ? ["/usr/bin/env", ...argv] : argv;
+  return `ExecStart=${words.map((word) => quote(word.replaceAll("$", "$$$$"))).join(" ")}`;
+}
+
+function quote(text: string): string {
+  if (/^[\w./=-]+$/.test(text)) return text;
+  const escaped = text.replace(/["\\]/g, "\\$&").replaceAll("%", "%%");
+  return `"${escaped.replace(/\p{Cc}/gu, (character) => `\\u${character.charCodeAt(0).toString(16).padStart(4, "0")}`)}"`;
+}
+
+function wordsOf(line: string): string[] {
+  return [...line.matchAll(/"((?:\\.|[^"\\])*)"|(\S+)/g)].map(([, quoted, bare]) =>
+    (quoted ?? bare ?? "").replace(
+      /\\u([\da-f]{4})|\\(.)|([%$])\3/g,
+      (_, code?: string, escaped?: string, doubled?: string) =>
+        code ? String.fromCharCode(Number.parseInt(code, 16)) : (escaped ?? doubled ?? ""),
+    ),
+  );
+}

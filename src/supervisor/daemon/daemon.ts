@@ -1,0 +1,97 @@
+import { mkdirSync } from "node:fs";
+import { setTimeout as sleep } from "node:timers/promises";
+import type { Context } from "../context.ts";
+import { replaceFile } from "../store/durable.ts";
+import { allScopes, servicesRoot } from "../store/folder.ts";
+import { isWanted } from "../store/intent.ts";
+import { tryLock } from "../store/lock.ts";
+import { allFolders } from "../store/record-file.ts";
+import { FileWatch } from "./file-watch.ts";
+import { type DaemonCard, daemonPaths, findDaemon, installedBuild, VERSION } from "./identity.ts";
+import { Roster } from "./roster.ts";
+
+/** `displaced` if its folder was removed from under it. */
+export type DaemonEnd = "taken" | "idle" | "outdated" | "displaced" | "interrupted";
+
+const TICK = 500;
+const TICKS_PER_RESCAN = 20;
+const IDLE_TICKS = 3;
+/** How long undelivered notifications keep a daemon that has nothing else to do. */
+const LINGER_TICKS = 12;
+
+/** Watches every service on record until there is a reason to end. It keeps nothing that is not also on disk. */
+export async function runDaemon(context: Context, { untilIdle }: { untilIdle: boolean }): Promise<DaemonEnd> {
+  const { storage } = context;
+  const paths = daemonPaths(storage);
+  const card: DaemonCard = {
+    pid: process.pid,
+    version: VERSION,
+    build: installedBuild(),
+    startedAt: new Date().toISOString(),
+    onDemand: untilIdle,
+  };
+  for (const folder of [paths.folder, servicesRoot(storage)]) mkdirSync(folder, { recursive: true, mode: 0o700 });
+
+  for (;;) {
+    const release = await tryLock(paths.lock);
+    if (release === null) {
+      // Another contender may have cleared a dead daemon's lock and then died itself.
+      if (findDaemon(storage)) return "taken";
+      continue;
+    }
+    let end: DaemonEnd;
+    try {
+      await replaceFile(paths.card, `${JSON.stringify(card)}\n`, { durable: false });
+      end = await serve(context, card, untilIdle);
+    } finally {
+      await release();
+    }
+    // A start that still saw the lock held has started no other daemon.
+    if (end !== "idle" || !allFolders(storage).some(isWanted)) return end;
+  }
+}
+
+async function serve(context: Context, { build }: DaemonCard, untilIdle: boolean): Promise<DaemonEnd> {
+  const { storage, signal } = context;
+  const roster = new Roster(context);
+  const watches = new Map<string, FileWatch>();
+  let pending: NodeJS.Timeout | undefined;
+  const rescanSoon = (): void => {
+    pending ??= setTimeout(rescan, 10);
+  };
+  const rescan = (): void => {
+    clearTimeout(pending);
+    pending = undefined;
+    const parents = new Set([servicesRoot(storage), ...allScopes(storage)]);
+    for (const [path, watch] of watches) {
+      if (parents.has(path) && watch.isWorking) continue;
+      watch.close();
+      watches.delete(path);
+    }
+    for (const path of parents) if (!watches.has(path)) watches.set(path, new FileWatch(context, path, rescanSoon));
+    roster.set(allFolders(storage));
+  };
+
+  try {
+    let seenBuild = build;
+    for (let tick = 0, idleTicks = 0; !signal.aborted; tick++) {
+      if (findDaemon(storage)?.pid !== process.pid) return "displaced";
+      if (tick % TICKS_PER_RESCAN === 0 || [...watches.values()].some(({ isWorking }) => !isWorking)) rescan();
+      roster.tick();
+
+      // An upgrade counts once the files have stopped changing.
+      const current = installedBuild();
+      if (current !== null && current !== build && current === seenBuild) return "outdated";
+      seenBuild = current;
+
+      idleTicks = roster.isNeeded() ? 0 : idleTicks + 1;
+      if (untilIdle && idleTicks > (roster.hasMail() ? LINGER_TICKS : IDLE_TICKS)) return "idle";
+      await sleep(TICK, undefined, { signal }).catch(() => {});
+    }
+    return "interrupted";
+  } finally {
+    clearTimeout(pending);
+    for (const watch of watches.values()) watch.close();
+    await roster.close();
+  }
+}

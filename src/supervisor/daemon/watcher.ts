@@ -1,0 +1,178 @@
+import { existsSync } from "node:fs";
+import { errorMessage } from "../../config/errors.ts";
+import type { Context } from "../context.ts";
+import { readNotes } from "../keeper/notes.ts";
+import { now } from "../lifecycle/clock.ts";
+import { timeUntil } from "../lifecycle/policy.ts";
+import { runOf, type ServiceRecord } from "../lifecycle/record.ts";
+import { deliverFor } from "../notify/notify.ts";
+import { queued } from "../notify/queue.ts";
+import { heal } from "../operations/heal.ts";
+import { isAlive, type ProcessId } from "../processes/table.ts";
+import type { ServiceFolder } from "../store/folder.ts";
+import { isWanted } from "../store/intent.ts";
+import { projectOf } from "../store/record-file.ts";
+import { loadRecord } from "../store/recover.ts";
+import { FileWatch } from "./file-watch.ts";
+import { LogClock } from "./log-clock.ts";
+import { Prober } from "./prober.ts";
+
+/** The files whose change can call for a decision. */
+const OF_INTEREST = /^(record\.json|wanted|undelivered|run\..*)$/;
+/** When the intent or the record goes, a stop or an `rm -r` is at work, and should get to finish. */
+const OTHERS_TURN = 2000;
+const PAUSE_AFTER_ERROR = 2000;
+const PAUSE_AFTER_FAILED_STOP = 30_000;
+const DELIVERY_TIME = 600_000;
+
+/** Looks after one service: it reconciles when a file changes or a timer is due, and keeps one probe going. */
+export class Watcher {
+  readonly folder: ServiceFolder;
+  isNeeded = true;
+  isWaiting = false;
+  readonly #context: Context;
+  readonly #onChange: () => void;
+  #watch: FileWatch;
+  #timer: NodeJS.Timeout | undefined;
+  #turns: Promise<void> | null = null;
+  #delivery: Promise<void> | null = null;
+  #isDue = false;
+  #isClosed = false;
+  #ticks = 0;
+  #unsettledSince: number | null = null;
+  #restingUntil = 0;
+  #lastError = "";
+  #lastPhase = "";
+  /** Processes whose end no file would tell. */
+  #vital: ProcessId[] = [];
+  #prober: Prober | null = null;
+  #clock: LogClock | null = null;
+
+  constructor(context: Context, folder: ServiceFolder, onChange: () => void) {
+    this.folder = folder;
+    this.#context = context;
+    this.#onChange = onChange;
+    this.#watch = this.#watchFolder();
+    this.wake();
+  }
+
+  get hasMail(): boolean {
+    return this.#delivery !== null;
+  }
+
+  /** Takes a turn, or one more after the turn that is under way. */
+  wake(): void {
+    this.#isDue = true;
+    this.#turns ??= this.#takeTurns();
+  }
+
+  tick(): void {
+    if (!this.#watch.isWorking) {
+      this.#watch = this.#watchFolder();
+      this.wake();
+    }
+    if (this.#ticks++ % 2 === 0 && (this.isWaiting || !this.#vital.every(isAlive))) this.wake();
+  }
+
+  async close(): Promise<void> {
+    this.#isClosed = true;
+    this.#watch.close();
+    await this.#turns;
+    clearTimeout(this.#timer);
+    this.#clock?.close();
+    await Promise.all([this.#prober?.stop(), this.#delivery]);
+  }
+
+  #watchFolder(): FileWatch {
+    return new FileWatch(this.#context, this.folder.path, (name) => {
+      if (name === null || OF_INTEREST.test(name)) this.wake();
+    });
+  }
+
+  async #takeTurns(): Promise<void> {
+    // Events come in bursts, and one turn serves them all.
+    await new Promise((resolve) => setImmediate(resolve));
+    while (this.#isDue && !this.#isClosed) {
+      this.#isDue = false;
+      clearTimeout(this.#timer);
+      const delay = await this.#turn().catch((error: unknown) => this.#rest(error));
+      if (delay !== null) this.#timer = setTimeout(() => this.wake(), Math.max(delay, 0) + 1);
+    }
+    this.#turns = null;
+  }
+
+  /** Resolves to the time until the next turn, if one is due without any event. */
+  async #turn(): Promise<number | null> {
+    const { record: before, origin } = await loadRecord(this.folder);
+    // A folder can be seen before the first record that names its project.
+    if (!this.folder.project?.startsWith("/"))
+      this.folder.project = projectOf(this.#context.storage, this.folder) ?? this.folder.project;
+    const wanted = isWanted(this.folder);
+    const hasRun = runOf(before.phase) !== null;
+    this.#unsettledSince = wanted && origin !== "absent" ? null : (this.#unsettledSince ?? performance.now());
+    const notBefore = Math.max(this.#restingUntil, (this.#unsettledSince ?? Number.NEGATIVE_INFINITY) + OTHERS_TURN);
+    // After a stop that failed, trying again is for the user or a sweep.
+    const isGivenUp =
+      !wanted && hasRun && before.phase.kind !== "stopping" && before.failure?.run?.id === runOf(before.phase)?.id;
+    const isLeftAlone = isGivenUp || (origin === "absent" && !wanted) || !existsSync(this.folder.path);
+
+    let record = before;
+    if (!isLeftAlone && performance.now() >= notBefore) {
+      const healed = await heal(this.#context, this.folder, before, null);
+      record = healed.record;
+      this.#lastError = "";
+      if (healed.outcomes.at(-1)?.kind === "terminate-failed")
+        this.#restingUntil = performance.now() + PAUSE_AFTER_FAILED_STOP;
+    }
+    this.#follow(isLeftAlone ? null : record);
+
+    const rest = Math.max(notBefore, this.#restingUntil) - performance.now();
+    if (rest > 0 && !isLeftAlone) return rest;
+    return record.phase.kind === "backoff" && !isLeftAlone ? timeUntil(record.phase.until, now()) : null;
+  }
+
+  /** Sets up what the service's phase calls for. */
+  #follow(record: ServiceRecord | null): void {
+    const { folder } = this;
+    const run = record && runOf(record.phase);
+    const wanted = isWanted(folder);
+    this.isNeeded = record !== null && (wanted || run !== null);
+    this.isWaiting = record?.phase.kind === "waiting";
+
+    const notes = run && readNotes(folder.path, run.id);
+    const vital = run && notes ? [run.main ?? notes.main ?? run.keeper, notes.drained ? null : notes.pump] : [];
+    this.#vital = vital.filter((id) => id !== null);
+
+    const key = run && wanted && record.phase.kind !== "stopping" ? `${run.id} ${run.startedAt.uptime}` : null;
+    if (this.#prober?.key !== key) {
+      if (this.#prober) this.#context.defer(this.#prober.stop());
+      this.#prober = key === null ? null : new Prober(this.#context, folder, key);
+    }
+    if (run === null) this.#clock?.close();
+    this.#clock = run === null ? null : (this.#clock ?? new LogClock(this.#context, folder));
+
+    if (this.#delivery === null && queued(folder).length > 0) {
+      this.#delivery = deliverFor(this.#context, folder, DELIVERY_TIME)
+        .catch((error: unknown) => void this.#rest(error))
+        .finally(() => {
+          this.#delivery = null;
+          if (queued(folder).length > 0 && !this.#isClosed) setTimeout(() => this.wake(), PAUSE_AFTER_ERROR).unref();
+        });
+    }
+
+    const phase = `${record?.phase.kind} ${run?.id} ${run?.health?.ok}`;
+    if (phase !== this.#lastPhase) this.#onChange();
+    this.#lastPhase = phase;
+  }
+
+  /** A failed attempt touches files, whose events must not set off the next one at once. */
+  #rest(error: unknown): number {
+    const message = errorMessage(error);
+    if (message !== this.#lastError && !this.#context.signal.aborted)
+      this.#context.report("warning", this.folder.name, message);
+    this.#lastError = message;
+    this.#restingUntil = performance.now() + PAUSE_AFTER_ERROR;
+    this.isNeeded = isWanted(this.folder);
+    return PAUSE_AFTER_ERROR;
+  }
+}

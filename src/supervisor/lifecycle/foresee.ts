@@ -1,0 +1,16 @@
+import { decide } from "./decide.ts";
+import type { Instant, ServiceRecord } from "./record.ts";
+import type { Evidence, Observation } from "./vocabulary.ts";
+
+/** What a record would become at its next review, leaving out whatever would take a signal. For readers with no lock. */
+export function foresee(
+  record: ServiceRecord,
+  observation: Observation,
+  evidence: Evidence | null,
+  now: Instant,
+): ServiceRecord {
+  const reviewed = decide(record, observation, { kind: "review", evidence }, now).record;
+  if (reviewed.phase.kind !== "stopping") return reviewed;
+  const isOver = record.phase.kind !== "stopping" && reviewed.phase.cause.kind === "ended";
+  return isOver ? decide(reviewed, observation, { kind: "terminated" }, now).record : record;
+}

@@ -1,0 +1,94 @@
+import { isDeepStrictEqual } from "node:util";
+import { definitionOf, type Launch } from "../launch/launch.ts";
+import { describeBlocker, failureEvent, failureOfDependency, failureOfRun } from "./failures.ts";
+import { timeUntil } from "./policy.ts";
+import type { Failure, Instant, ServiceRecord } from "./record.ts";
+import { beginStopping, stay } from "./steps.ts";
+import type { Action, Decision, Observation, Request } from "./vocabulary.ts";
+
+/** Acts on a request, given a record that agrees with what was observed. */
+export function fulfil(record: ServiceRecord, observation: Observation, request: Request, now: Instant): Decision {
+  if (request.kind === "start" || request.kind === "restart") return begin(record, observation, request);
+  const { phase, launch } = record;
+  const { wanted, blocker } = observation;
+  if (!wanted || launch === null) return stay(record);
+  const spawn = (automatic: boolean): Decision => ({
+    record,
+    actions: [{ kind: "spawn", launch, automatic }],
+    events: [],
+  });
+  const { auto_restart } = definitionOf(launch);
+
+  if (phase.kind === "waiting") {
+    if (request.kind === "abandon") return abandon(record, phase.automatic, request.failure);
+    if (request.kind === "resume" && phase.holder !== null) {
+      return { record: { ...record, phase: { ...phase, holder: null } }, actions: [{ kind: "repeat" }], events: [] };
+    }
+    if (blocker === null) return request.kind === "review" ? stay(record) : spawn(phase.automatic);
+    const isHopeless = blocker.isFinal && !auto_restart;
+    return isHopeless
+      ? abandon(record, false, failureOfDependency(describeBlocker(record.name, blocker)))
+      : stay(record);
+  }
+  if (phase.kind === "backoff" && timeUntil(phase.until, now) <= 0) {
+    if (blocker !== null) return stay({ ...record, phase: { kind: "waiting", automatic: true, holder: null } });
+    return request.kind === "heal" ? spawn(true) : stay(record);
+  }
+  if (request.kind === "heal" && phase.kind === "up" && phase.run.health?.ok === false && auto_restart) {
+    const failure = failureOfRun(phase.run, "unhealthy", `was unhealthy: ${phase.run.health.message}`);
+    return beginStopping(record, phase.run, { kind: "fault", failure }, failure.message);
+  }
+  return stay(record);
+}
+
+/** An explicit start opens a new account; an automatic one adds to it. */
+export function attempted(
+  record: ServiceRecord,
+  { launch, automatic }: { launch: Launch; automatic: boolean },
+): ServiceRecord {
+  return automatic
+    ? { ...record, restarts: record.restarts + 1 }
+    : { ...record, launch, restarts: 0, streak: 0, failure: null };
+}
+
+function begin(
+  record: ServiceRecord,
+  { wanted, blocker }: Observation,
+  { kind, launch, holder }: Extract<Request, { launch: Launch }>,
+): Decision {
+  const { phase } = record;
+  const definition = definitionOf(record.launch);
+  const intent: Action[] = wanted ? [] : [{ kind: "want" }];
+  const act = (next: ServiceRecord, ...actions: Action[]): Decision => ({ record: next, actions, events: [] });
+
+  if (!("run" in phase)) {
+    const isDone = wanted && definition.task && phase.kind === "down" && phase.state === "exited";
+    if (isDone && kind === "start") return stay(record);
+    if (blocker === null && holder === undefined) return act(record, { kind: "spawn", launch, automatic: false });
+    const waiting = {
+      kind: "waiting",
+      automatic: false,
+      holder: holder ?? (phase.kind === "waiting" ? phase.holder : null),
+    } as const;
+    return act({ ...attempted(record, { launch, automatic: false }), phase: waiting }, ...intent);
+  }
+  // A run whose record was lost gets a definition again.
+  if (kind === "start") return act({ ...record, launch: record.launch ?? launch }, ...intent);
+  // A control cannot hand a changed definition to a process that it keeps.
+  if (definition.control.restart !== undefined && isDeepStrictEqual(launch.keys, record.launch?.keys)) {
+    return act(record, ...intent, { kind: "restart-in-place", run: phase.run, launch });
+  }
+  const decision = beginStopping(record, phase.run, { kind: "restart", launch }, "restart requested");
+  return { ...decision, actions: [...intent, ...decision.actions] };
+}
+
+/** With `auto_restart` it goes on waiting; without, its start has failed. */
+function abandon(record: ServiceRecord, automatic: boolean, failure: Failure): Decision {
+  if (definitionOf(record.launch).auto_restart)
+    return stay({ ...record, phase: { kind: "waiting", automatic, holder: null } });
+  return {
+    record: { ...record, failure, phase: { kind: "down", state: "failed", abandoned: true } },
+    actions: [{ kind: "withdraw" }],
+    events: [failureEvent(failure, null)],
+  };
+}

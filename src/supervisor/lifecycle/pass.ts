@@ -1,0 +1,134 @@
+import { isDiskFull } from "../../config/errors.ts";
+import type { Context } from "../context.ts";
+import { restartInPlace } from "../effects/control.ts";
+import { reactTo } from "../effects/hooks.ts";
+import { spawnRun } from "../effects/spawn.ts";
+import { terminate } from "../effects/terminate.ts";
+import type { HeldKeeper } from "../keeper/spawn.ts";
+import { definitionOf } from "../launch/launch.ts";
+import { maskOf } from "../launch/setting.ts";
+import { excerptOfLog } from "../logs/tail.ts";
+import { notify } from "../notify/notify.ts";
+import type { ServiceFolder } from "../store/folder.ts";
+import { isWanted, want, withdraw } from "../store/intent.ts";
+import type { Ledger } from "../store/ledger.ts";
+import { writeSpare } from "../store/record-file.ts";
+import { now } from "./clock.ts";
+import { decide } from "./decide.ts";
+import { observe } from "./observe.ts";
+import { type Occurrence, type PendingEvent, runOf, type ServiceRecord } from "./record.ts";
+import type { Action, Outcome, Request } from "./vocabulary.ts";
+
+export interface Reconciled {
+  /** As it was found under the lock, and as it was left. */
+  before: ServiceRecord;
+  record: ServiceRecord;
+  /** What was done, in order. */
+  outcomes: Outcome[];
+}
+
+/** One turn at a service's lock: it carries out what `decide` says. Without a ledger it records nothing. */
+export class Pass {
+  readonly #context: Context;
+  readonly #folder: ServiceFolder;
+  readonly #ledger: Ledger | null;
+  readonly #recorded: PendingEvent[] = [];
+  #record: ServiceRecord;
+  #keeper: HeldKeeper | null = null;
+
+  constructor(context: Context, folder: ServiceFolder, record: ServiceRecord, ledger: Ledger | null) {
+    this.#context = context;
+    this.#folder = folder;
+    this.#record = record;
+    this.#ledger = ledger;
+  }
+
+  async run(request: Request): Promise<Reconciled> {
+    const before = this.#record;
+    const outcomes: Outcome[] = [];
+    const inputs: (Request | Outcome)[] = [request];
+    try {
+      for (let input = inputs.shift(); input; input = inputs.shift()) {
+        for (const action of await this.#decide(request, input)) {
+          const wasWanted = isWanted(this.#folder);
+          const outcome = await this.#act(action);
+          if (outcome) outcomes.push(outcome);
+          if (outcome) inputs.push(outcome);
+          // A stop that came in while the old run was being ended is newer than this request.
+          const isOverruled = wasWanted && !isWanted(this.#folder);
+          if ((outcome?.kind === "terminated" && !isOverruled) || action.kind === "repeat") inputs.push(request);
+        }
+      }
+    } finally {
+      this.#keeper?.dismiss();
+      await this.#ledger?.deliver((events) => notify(this.#context, this.#folder, this.#record.launch, events));
+      reactTo(this.#context, this.#folder, this.#record, this.#recorded);
+    }
+    return { before, record: this.#record, outcomes };
+  }
+
+  async #decide(request: Request, input: Request | Outcome): Promise<Action[]> {
+    const previous = this.#record;
+    const observation = await observe(this.#folder, previous, "launch" in request ? request.launch : previous.launch);
+    const time = now();
+    const { record, actions, events } = decide(previous, observation, input, time);
+    this.#record = record;
+    this.#ledger?.add(
+      events.map((event) => this.#withOutput(event, previous)),
+      time.wall,
+    );
+    for (const { type, reason } of events) this.#context.report("event", this.#folder.name, `${type}: ${reason}`);
+    try {
+      this.#recorded.push(...((await this.#ledger?.save(record)) ?? []));
+    } catch (error) {
+      // Nothing may be started that is not on record, and a restart must not stop what it could not start again.
+      // All else that goes unwritten follows again from the intent, the keeper's notes and the process table.
+      const mayStart =
+        this.#keeper !== null || "launch" in request || request.kind === "heal" || request.kind === "resume";
+      if (mayStart || !isDiskFull(error)) throw error;
+      this.#context.report(
+        "warning",
+        this.#folder.name,
+        "the disk is full, so its record will be brought up to date later",
+      );
+    }
+    return actions;
+  }
+
+  #withOutput(event: Occurrence, { phase, launch }: ServiceRecord): Occurrence {
+    const run = runOf(phase);
+    if (event.failure === undefined || run === null) return event;
+    const mask = maskOf(this.#folder.name, launch, definitionOf(launch));
+    return { ...event, failure: { ...event.failure, output: excerptOfLog(this.#folder.logs, run.log, mask) } };
+  }
+
+  async #act(action: Action): Promise<Outcome | null> {
+    const [context, folder, record] = [this.#context, this.#folder, this.#record];
+    switch (action.kind) {
+      case "repeat":
+        return null;
+      case "want":
+        await want(folder);
+        return null;
+      case "withdraw":
+        await withdraw(folder);
+        return null;
+      case "spawn": {
+        const { outcome, keeper } = await spawnRun(context, folder, action);
+        this.#keeper = keeper;
+        return outcome;
+      }
+      case "release": {
+        const keeper = this.#keeper;
+        await writeSpare(folder, record);
+        this.#keeper = null;
+        await keeper?.release();
+        return null;
+      }
+      case "terminate":
+        return terminate(context, folder, record, action.run);
+      case "restart-in-place":
+        return restartInPlace(context, folder, action.run, action.launch);
+    }
+  }
+}

@@ -1,0 +1,143 @@
+import { setTimeout as sleep } from "node:timers/promises";
+import { stripVTControlCharacters } from "node:util";
+import type { Context } from "../context.ts";
+import type { LogLine } from "../shapes.ts";
+import type { ServiceFolder } from "../store/folder.ts";
+import { LogCursor } from "./cursor.ts";
+import { LineSplitter } from "./lines.ts";
+import { type Mark, marksOf, positionAt } from "./marks.ts";
+import { endOfLog, type LogPosition, later } from "./segments.ts";
+import { START_OF_LOG, startOfLastLines } from "./tail.ts";
+
+export interface LogQuery {
+  /** How many of each service's last lines, after the filters; null for all. */
+  lines: number | null;
+  since: number | null;
+  grep: RegExp | null;
+  /** Asked between turns: whether to wait for more. */
+  follow(): boolean;
+}
+
+/** Lines of one service that had all been written by `time`. */
+export interface LogBatch {
+  folder: ServiceFolder;
+  time: number;
+  lines: Buffer[];
+  /** The bytes that were read for it, unfiltered, and with no regard to where lines end. */
+  bytes: Buffer;
+}
+
+const FOLLOW_PAUSE = 50;
+
+/** The output of several services in order of time, holding one block of each in memory. It starts from where they stand now. */
+export function readLogs(
+  context: Context,
+  folders: readonly ServiceFolder[],
+  query: LogQuery,
+): AsyncGenerator<LogBatch> {
+  const sources = folders.map((folder) => new Source(folder, query));
+  return (async function* () {
+    for (let isFirst = true, isLast = false; !isLast; isFirst = false) {
+      if (!isFirst) await sleep(FOLLOW_PAUSE);
+      // After an interrupt, one more turn brings out a last line that has no line break.
+      isLast = !query.follow() || context.signal.aborted;
+      // Up to a fixed end each turn, so that one flood keeps no other service waiting.
+      for (const batch of merge(sources.map((source) => source.read(isFirst, isLast)))) {
+        yield batch;
+        if (!isLast || isFirst) context.signal.throwIfAborted();
+      }
+      for (const { folder, cursor } of sources) {
+        if (cursor.takeSkipped())
+          context.report("warning", folder.name, "some output was rotated away before it could be read");
+      }
+    }
+    context.signal.throwIfAborted();
+  })();
+}
+
+export function linesOf({ folder, time, lines }: LogBatch): LogLine[] {
+  const at = new Date(time).toISOString();
+  return lines.map((line) => ({ at, service: folder.name, project: folder.project, line: line.toString() }));
+}
+
+class Source {
+  readonly folder: ServiceFolder;
+  readonly cursor: LogCursor;
+  readonly #grep: RegExp | null;
+  readonly #firstEnd: LogPosition;
+  readonly #splitter = new LineSplitter();
+  #toSkip = 0;
+  #time = 0;
+
+  constructor(folder: ServiceFolder, { lines, since, grep }: LogQuery) {
+    this.folder = folder;
+    this.#grep = grep;
+    const end = endOfLog(folder.logs);
+    let start = since === null ? START_OF_LOG : positionAt(folder.logs, since, end);
+    if (lines !== null && (grep === null || lines === 0))
+      start = later(start, startOfLastLines(folder.logs, lines, end));
+    else if (lines !== null) this.#toSkip = Math.max(0, this.#countMatches(start, end) - lines);
+    this.#firstEnd = end;
+    this.cursor = new LogCursor(folder.logs, start);
+  }
+
+  *read(isFirst: boolean, isLast: boolean): Generator<LogBatch> {
+    let marks: { segment: number; list: Mark[]; next: number } | undefined;
+    for (const chunk of this.cursor.read(isFirst ? this.#firstEnd : endOfLog(this.folder.logs))) {
+      const { segment, offset: chunkEnd } = this.cursor.position;
+      // What arrives while following is new, and needs no marks.
+      if (marks?.segment !== segment)
+        marks = { segment, list: isFirst ? marksOf(this.folder.logs, segment) : [], next: 0 };
+      const chunkStart = chunkEnd - chunk.length;
+      for (let offset = chunkStart; offset < chunkEnd; ) {
+        while ((marks.list[marks.next]?.offset ?? Number.POSITIVE_INFINITY) <= offset) marks.next++;
+        const mark = marks.list[marks.next] ?? { offset: chunkEnd, time: Date.now() };
+        const bytes = chunk.subarray(offset - chunkStart, mark.offset - chunkStart);
+        offset += bytes.length;
+        this.#time = mark.time;
+        yield this.#batch(this.#splitter.push(bytes), bytes);
+      }
+    }
+    const rest = isLast ? this.#splitter.flush() : [];
+    if (rest.length > 0) yield this.#batch(rest, Buffer.alloc(0));
+  }
+
+  #batch(all: Buffer[], bytes: Buffer): LogBatch {
+    const matching = this.#filter(all);
+    const lines = matching.slice(this.#toSkip);
+    this.#toSkip -= matching.length - lines.length;
+    return { folder: this.folder, time: this.#time, lines, bytes };
+  }
+
+  #filter(lines: Buffer[]): Buffer[] {
+    const grep = this.#grep;
+    return grep === null
+      ? lines
+      : lines.filter((line) => stripVTControlCharacters(line.toString()).replace(/\r$/, "").search(grep) >= 0);
+  }
+
+  /** A pass of its own, so that the last matches need not be held in memory. */
+  #countMatches(start: LogPosition, end: LogPosition): number {
+    const splitter = new LineSplitter();
+    let count = 0;
+    for (const chunk of new LogCursor(this.folder.logs, start).read(end))
+      count += this.#filter(splitter.push(chunk)).length;
+    return count + this.#filter(splitter.flush()).length;
+  }
+}
+
+function* merge(streams: Generator<LogBatch>[]): Generator<LogBatch> {
+  try {
+    const heads = streams.map((stream) => ({ stream, next: stream.next() })).filter(({ next }) => !next.done);
+    while (heads.length > 0) {
+      const first = heads.reduce((earliest, head) =>
+        head.next.value.time < earliest.next.value.time ? head : earliest,
+      );
+      yield first.next.value;
+      first.next = first.stream.next();
+      if (first.next.done) heads.splice(heads.indexOf(first), 1);
+    }
+  } finally {
+    for (const stream of streams) stream.return(undefined);
+  }
+}

@@ -1,0 +1,26 @@
+import type { Context } from "../context.ts";
+import { isDaemonAtWork } from "../daemon/identity.ts";
+import { definitionOf, type Launch } from "../launch/launch.ts";
+import type { ServiceEvent } from "../shapes.ts";
+import type { ServiceFolder } from "../store/folder.ts";
+import { enqueue, queued } from "./queue.ts";
+
+/** How long a command tries when there is no daemon to leave it to. A sweep takes up what remains. */
+const COMMAND_TIME = 1500;
+
+/** Queues events for the service's webhook, if it has one. */
+export function notify(
+  context: Context,
+  folder: ServiceFolder,
+  launch: Launch | null,
+  events: readonly ServiceEvent[],
+): void {
+  if (definitionOf(launch).notify === undefined || events.length === 0) return;
+  enqueue(folder, events);
+  if (!isDaemonAtWork(context.storage)) context.defer(deliverFor(context, folder, COMMAND_TIME));
+}
+
+/** Posts what is queued, trying for at most `time`. */
+export async function deliverFor(context: Context, folder: ServiceFolder, time: number): Promise<void> {
+  if (queued(folder).length > 0) await (await import("./webhook.ts")).deliverQueue(context, folder, time);
+}

@@ -1,0 +1,46 @@
+import { mkdirSync, readdirSync, readFileSync, renameSync, rmSync, writeFileSync } from "node:fs";
+import { join } from "node:path";
+import { isAbsent } from "../../config/errors.ts";
+import type { ServiceEvent } from "../shapes.ts";
+import type { ServiceFolder } from "../store/folder.ts";
+
+const MOST_QUEUED = 200;
+
+/** Events wait for `notify` in one file each, so a kill loses none and a dead webhook delays nothing. */
+export function enqueue(folder: ServiceFolder, events: readonly ServiceEvent[]): void {
+  const queue = queueOf(folder);
+  mkdirSync(queue, { recursive: true, mode: 0o700 });
+  for (const event of events) {
+    writeFileSync(join(queue, "draft"), JSON.stringify(event), { mode: 0o600 });
+    renameSync(join(queue, "draft"), join(queue, `${`${event.seq}`.padStart(12, "0")}.json`));
+  }
+  for (const name of queued(folder).slice(0, -MOST_QUEUED)) dequeue(folder, name);
+}
+
+/** Oldest first. */
+export function queued(folder: ServiceFolder): string[] {
+  try {
+    return readdirSync(queueOf(folder))
+      .filter((name) => name.endsWith(".json"))
+      .sort();
+  } catch (error) {
+    if (isAbsent(error)) return [];
+    throw error;
+  }
+}
+
+export function readQueued(folder: ServiceFolder, name: string): ServiceEvent | null {
+  try {
+    return JSON.parse(readFileSync(join(queueOf(folder), name), "utf8"));
+  } catch {
+    return null;
+  }
+}
+
+export function dequeue(folder: ServiceFolder, name: string): void {
+  rmSync(join(queueOf(folder), name), { force: true });
+}
+
+export function queueOf(folder: ServiceFolder): string {
+  return join(folder.path, "notify");
+}

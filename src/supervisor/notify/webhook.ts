@@ -1,0 +1,109 @@
+import { join } from "node:path";
+import { setTimeout as sleep } from "node:timers/promises";
+import got, { type Response } from "got";
+import pRetry from "p-retry";
+import { parseHttpTarget } from "../../config/addresses.ts";
+import { errorCode, KeyProblem } from "../../config/errors.ts";
+import { agentsFor } from "../../health/http.ts";
+import type { Context } from "../context.ts";
+import { definitionOf } from "../launch/launch.ts";
+import { resolveSetting } from "../launch/setting.ts";
+import type { ServiceEvent } from "../shapes.ts";
+import type { ServiceFolder } from "../store/folder.ts";
+import { type Release, tryLock } from "../store/lock.ts";
+import { loadRecord } from "../store/recover.ts";
+import { dequeue, queued, queueOf, readQueued } from "./queue.ts";
+
+const REQUEST_TIME = 10_000;
+const LONGEST_PAUSE = 30_000;
+const OLDEST = 24 * 3_600_000;
+
+/** Posts a service's queued events in order, until the queue is empty or `time` is up. One process at a time does. */
+export async function deliverQueue(context: Context, folder: ServiceFolder, time: number): Promise<void> {
+  const deadline = new AbortController();
+  const giveUp = (): void => deadline.abort();
+  const timer = setTimeout(giveUp, time);
+  context.signal.addEventListener("abort", giveUp);
+  let release: Release | null = null;
+  let problem: string | undefined;
+  try {
+    for (let [name] = queued(folder); name !== undefined; [name] = queued(folder)) {
+      release ??= await tryLock(join(queueOf(folder), "lock"));
+      if (release === null) {
+        await sleep(50, undefined, { signal: deadline.signal });
+        continue;
+      }
+      const event = readQueued(folder, name);
+      const attempt = async (): Promise<void> => {
+        problem = "no answer";
+        const verdict = await post(folder, event, deadline.signal);
+        problem = verdict?.problem;
+        if (verdict?.isWorthRetrying) throw new Error(problem);
+        // Here and not afterwards, because p-retry drops a success that arrives as the time runs out.
+        dequeue(folder, name);
+        if (verdict) context.report("warning", folder.name, `a notification was dropped: ${problem}`);
+      };
+      await pRetry(attempt, {
+        retries: Number.POSITIVE_INFINITY,
+        minTimeout: 100,
+        maxTimeout: LONGEST_PAUSE,
+        signal: deadline.signal,
+      });
+    }
+  } catch (error) {
+    if (!deadline.signal.aborted) throw error;
+    if (problem && !context.signal.aborted)
+      context.report("warning", folder.name, `notify failed (${problem}); it will be tried again`);
+  } finally {
+    clearTimeout(timer);
+    context.signal.removeEventListener("abort", giveUp);
+    await release?.();
+  }
+}
+
+/** Null once it has been accepted. The URL is expanded only here, and never shown, since it is often a secret. */
+async function post(
+  folder: ServiceFolder,
+  event: ServiceEvent | null,
+  signal: AbortSignal,
+): Promise<{ problem: string; isWorthRetrying: boolean } | null> {
+  const hopeless = (problem: string) => ({ problem, isWorthRetrying: false });
+  const { launch } = (await loadRecord(folder)).record;
+  const definition = definitionOf(launch);
+  if (launch === null || definition.notify === undefined) return null;
+  if (event === null || Date.now() - Date.parse(event.at) > OLDEST) return hopeless("it is damaged, or over a day old");
+  let url: string;
+  try {
+    url = resolveSetting(folder.name, launch, definition, "lenient").expand(definition.notify, ["notify"]);
+  } catch (error) {
+    if (error instanceof KeyProblem) return hopeless(error.message);
+    throw error;
+  }
+  const target = parseHttpTarget(url);
+  if (target === null) return hopeless("notify is not an http or https URL");
+
+  return new Promise((resolve) => {
+    const request = got.stream.post(target.url, {
+      // Chat services show `text`, and pass over the rest.
+      json: { ...event, text: `${event.service} ${event.type.replace("service.", "")}: ${event.reason}` },
+      agent: agentsFor(target.socket),
+      headers: { "user-agent": "zush" },
+      timeout: { request: REQUEST_TIME },
+      retry: { limit: 0 },
+      followRedirect: false,
+      throwHttpErrors: false,
+      signal,
+    });
+    request.on("error", (error) =>
+      resolve({ problem: signal.aborted ? "no answer" : (errorCode(error) ?? "no answer"), isWorthRetrying: true }),
+    );
+    request.on("response", ({ statusCode: status }: Response) => {
+      resolve(
+        status < 300
+          ? null
+          : { problem: `HTTP ${status}`, isWorthRetrying: status >= 500 || status === 408 || status === 429 },
+      );
+      request.destroy();
+    });
+  });
+}

@@ -1,0 +1,59 @@
+import { isDeclaration } from "../../config/declaration.ts";
+import type { ZushError } from "../../config/errors.ts";
+import type { Context } from "../context.ts";
+import type { ChangeResult } from "../shapes.ts";
+import { isWanted } from "../store/intent.ts";
+import { reportChanges, type Verb } from "./report.ts";
+import { NotRunningError, signal } from "./signal.ts";
+import { startAll } from "./start.ts";
+import { planStart } from "./start-plan.ts";
+import { stopAll } from "./stop.ts";
+import type { Changes, Target } from "./target.ts";
+
+export interface ChangeOrder {
+  verb: Verb;
+  /** For `signal`. */
+  signal?: NodeJS.Signals;
+  /** The services stand for "all", so those that the verb does not suit are passed over. */
+  isAll: boolean;
+  wait: boolean;
+  dryRun: boolean;
+}
+
+/** Starts, restarts, stops or signals services. One that fails keeps no other from going ahead, unless that depends on it. */
+export async function changeServices(
+  context: Context,
+  selected: readonly Target[],
+  order: ChangeOrder,
+): Promise<{ result: ChangeResult; errors: ZushError[] }> {
+  const { verb, isAll, dryRun } = order;
+  const targets = isAll ? selected.filter((target) => isPartOfAll(target, verb)) : selected;
+  const report = await reportChanges(context, verb, targets, await carryOut(context, targets, order), dryRun);
+  for (const { name, outdated } of verb === "start" ? report.result.services : []) {
+    if (outdated)
+      context.report("warning", name, "its file has changed since it started; --restart applies the change");
+  }
+  return report;
+}
+
+export function isPartOfAll({ folder, declaration }: Target, verb: Verb): boolean {
+  if (verb !== "start" && verb !== "restart") return true;
+  if (!isDeclaration(declaration)) return declaration !== null;
+  const { autostart, task } = declaration.definition;
+  return autostart || (verb === "restart" && !task && isWanted(folder));
+}
+
+async function carryOut(context: Context, targets: readonly Target[], order: ChangeOrder): Promise<Changes> {
+  const { verb, isAll } = order;
+  if (verb === "stop") return stopAll(context, targets, order);
+  if (verb === "start" || verb === "restart")
+    return startAll(context, await planStart(context, targets, verb === "restart"), order);
+  const entries = targets.map(async (target) => {
+    const change = await signal(context, target, order.signal ?? "reload", order);
+    return [
+      target,
+      isAll && change.error instanceof NotRunningError ? { changed: false, error: null } : change,
+    ] as const;
+  });
+  return new Map(await Promise.all(entries));
+}

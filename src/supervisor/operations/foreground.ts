@@ -1,0 +1,162 @@
+import { setMaxListeners } from "node:events";
+import { mkdirSync } from "node:fs";
+import { setTimeout as sleep } from "node:timers/promises";
+import { toZushError, ZushError } from "../../config/errors.ts";
+import type { Context } from "../context.ts";
+import { ensureDaemon } from "../daemon/control.ts";
+import { Roster } from "../daemon/roster.ts";
+import { definitionOf } from "../launch/launch.ts";
+import type { ServiceEvent, ServiceStatus } from "../shapes.ts";
+import { JournalCursor } from "../store/journal.ts";
+import { tryLock } from "../store/lock.ts";
+import { DependencyError } from "./explain.ts";
+import { distinct } from "./report.ts";
+import { startAll } from "./start.ts";
+import type { Step } from "./start-plan.ts";
+import { inspect, watcherLock } from "./status.ts";
+import { stopAll } from "./stop.ts";
+import { ENDED } from "./wait.ts";
+
+export interface Ending {
+  exitCode: number;
+  errors: ZushError[];
+}
+
+interface Audience {
+  /** Nobody reads the output any more. */
+  leave: AbortSignal;
+  tell(message: string): void;
+}
+
+const TURN = 100;
+const TURNS_PER_TICK = 5;
+
+/**
+ * Keeps services up for as long as this process is meant to stay: until an interrupt, a failed dependency, the end of
+ * an essential service or the end of all. Then it stops them in reverse order.
+ */
+export async function holdUp(context: Context, plan: readonly Step[], { leave, tell }: Audience): Promise<Ending> {
+  const targets = plan.map(({ target }) => target);
+  const journal = new JournalCursor(context.storage);
+  journal.read();
+  const keys = new Set(targets.map(({ folder }) => `${folder.project}\0${folder.name}`));
+  const news = (): ServiceEvent[] => {
+    const events = journal.read().filter(({ project, service }) => keys.has(`${project}\0${service}`));
+    for (const event of events) tell(describeEvent(event));
+    return events;
+  };
+
+  const starting = new AbortController();
+  setMaxListeners(0, starting.signal);
+  const endWatch = context.daemon === "off" ? await watchHere(context, plan) : null;
+  let startErrors: ZushError[] | null = null;
+  const started = startAll({ ...context, signal: starting.signal }, plan, { wait: true, dryRun: false }).then(
+    (changes) => {
+      startErrors = distinct([...changes.values()].map(({ error }) => error));
+    },
+    (error: unknown) => {
+      startErrors = starting.signal.aborted ? [] : [toZushError(error)];
+    },
+  );
+
+  let ending: Ending | null = null;
+  const hasEnded = new Set<string>();
+  try {
+    for (let turn = 0, wasStarting = true; ending === null; turn++) {
+      await sleep(TURN);
+      const isTick = turn % TURNS_PER_TICK === 0;
+      const isNews = wasStarting && startErrors !== null;
+      wasStarting = startErrors === null;
+      const events = news();
+      for (const { type, service } of events)
+        if (type === "service.exited" || type === "service.failed") hasEnded.add(service);
+      if (context.signal.aborted || leave.aborted) ending = { exitCode: context.signal.aborted ? 130 : 0, errors: [] };
+      else if (events.length > 0 || isNews || isTick)
+        ending = await judge(context, plan, wasStarting ? null : startErrors, hasEnded);
+      if (isTick) endWatch?.tick();
+      if (isTick && !wasStarting && ending === null) await ensureDaemon(context);
+    }
+  } catch (error) {
+    ending = context.signal.aborted ? { exitCode: 130, errors: [] } : { exitCode: 1, errors: [toZushError(error)] };
+  }
+
+  starting.abort();
+  await started;
+  await endWatch?.close();
+  if (context.signal.aborted) tell("stopping; interrupt again to kill at once");
+  const reporter = setInterval(news, TURN);
+  const stops = await stopAll({ ...context, signal: new AbortController().signal }, targets, { dryRun: false }).finally(
+    () => clearInterval(reporter),
+  );
+  news();
+  const failures = distinct([...stops.values()].map(({ error }) => error));
+  return { exitCode: ending.exitCode || (failures.length > 0 ? 1 : 0), errors: [...failures, ...ending.errors] };
+}
+
+export function describeEvent({ service, type, reason }: ServiceEvent): string {
+  const what = type.replace("service.", "");
+  if (type === "service.exited" || type === "service.failed") return `${service} ${reason}`;
+  return reason === "requested" ? `${service} ${what}` : `${service} ${what}: ${reason}`;
+}
+
+/** Null while there is reason to stay. Until the start is over, a state may still be that of an earlier run. */
+async function judge(
+  context: Context,
+  plan: readonly Step[],
+  startErrors: ZushError[] | null,
+  hasEnded: ReadonlySet<string>,
+): Promise<Ending | null> {
+  const statuses = await Promise.all(plan.map(({ target }) => inspect(context, target, { probe: false })));
+  const isOver = ({ state }: ServiceStatus): boolean => state === "stopped" || ENDED.includes(state);
+  const errorsOf = ({ name, reason }: ServiceStatus): ZushError[] => {
+    const own = startErrors?.find(({ details }) => details.service === name);
+    return reason === null
+      ? []
+      : [
+          own ??
+            new ZushError("exited", `${name} ${reason}`, {
+              hint: `zush logs ${name} shows its output`,
+              details: { service: name },
+            }),
+        ];
+  };
+
+  const essential = statuses.find(
+    (status, index) =>
+      definitionOf(plan[index]?.launch ?? null).essential &&
+      isOver(status) &&
+      (startErrors !== null || hasEnded.has(status.name)),
+  );
+  if (essential) {
+    const ownCode = essential.lastExit?.code || (essential.state === "exited" ? 0 : 1);
+    const exitCode = essential.state === "stopped" ? 0 : ownCode;
+    return { exitCode, errors: exitCode === 0 ? [] : errorsOf(essential) };
+  }
+  if (startErrors === null) return null;
+  const blocked = startErrors.filter((error) => error instanceof DependencyError);
+  if (blocked.length > 0) return { exitCode: 1, errors: blocked };
+  if (!statuses.every(isOver)) return null;
+  const failed = statuses.filter(({ state }) => state === "failed" || state === "missing");
+  // A start can also fail with nothing on record, as on a full disk.
+  const errors =
+    failed.length > 0
+      ? failed.flatMap(errorsOf)
+      : startErrors.filter(({ kind }) => kind !== "exited" && kind !== "stopped");
+  return { exitCode: errors.length > 0 ? 1 : 0, errors };
+}
+
+/** With the daemon off, this process does the daemon's work for its own services. */
+async function watchHere(context: Context, plan: readonly Step[]): Promise<{ tick(): void; close(): Promise<void> }> {
+  const folders = plan.map(({ target }) => target.folder);
+  for (const { path } of folders) mkdirSync(path, { recursive: true, mode: 0o700 });
+  const releases = await Promise.all(folders.map((folder) => tryLock(watcherLock(folder))));
+  const roster = new Roster(context);
+  roster.set(folders.filter((_, index) => releases[index]));
+  return {
+    tick: () => roster.tick(),
+    async close() {
+      await roster.close();
+      await Promise.all(releases.map((release) => release?.()));
+    },
+  };
+}

@@ -1,0 +1,177 @@
+import { addressOf, formatAddress } from "../../config/addresses.ts";
+import { ConfigError } from "../../config/errors.ts";
+import { formatDuration } from "../../config/units.ts";
+import { networkProbeOf, readinessKey } from "../checks/targets.ts";
+import type { Context } from "../context.ts";
+import { definitionOf } from "../launch/launch.ts";
+import { maskOf, resolveSetting } from "../launch/setting.ts";
+import { describeExit } from "../lifecycle/failures.ts";
+import { runOf, type ServiceRecord } from "../lifecycle/record.ts";
+import { excerptOfLog, START_OF_LOG } from "../logs/tail.ts";
+import type { Explanation, ServiceStatus } from "../shapes.ts";
+import type { ServiceFolder } from "../store/folder.ts";
+import { readEvents } from "../store/journal.ts";
+import { loadRecord } from "../store/recover.ts";
+import { probeOnce } from "./evidence.ts";
+import { dependencyFolders } from "./order.ts";
+import { inspect } from "./status.ts";
+import type { Target } from "./target.ts";
+
+interface Link {
+  folder: ServiceFolder;
+  status: ServiceStatus;
+  record: ServiceRecord;
+}
+
+const MOST_EXITS = 5;
+
+/** Says in plain words why a service is in its state, following its dependencies down to the root cause. */
+export async function explainService(context: Context, target: Target): Promise<Explanation> {
+  const own = await linkOf(context, target);
+  const chain = [own];
+  for (let next = await culpritOf(context, own, chain); next; next = await culpritOf(context, next, chain))
+    chain.push(next);
+  const root = chain.at(-1) ?? own;
+
+  const { name, project, state, nextAttemptAt } = own.status;
+  const exits = readEvents(context.storage)
+    .filter((event) => event.type === "service.exited" && event.service === name && event.project === project)
+    .map(({ at, exit, reason }) => ({ at: exit?.at ?? at, reason }));
+  // An exit that no zush has recorded yet.
+  const { lastExit, reason } = own.status;
+  if (lastExit && lastExit.at !== own.record.lastExit?.at && state !== "stopped")
+    exits.push({ at: lastExit.at, reason: reason ?? describeExit(lastExit) });
+  const since = root.record.failure?.run?.log ?? runOf(root.record.phase)?.log ?? START_OF_LOG;
+  return {
+    name,
+    project,
+    state,
+    up: own.status.up,
+    summary: describe(own),
+    causes: chain.map(describe),
+    exits: exits.slice(-MOST_EXITS).reverse(),
+    probe: await failingProbe(context, root),
+    output: {
+      service: root.folder.name,
+      lines: excerptOfLog(
+        root.folder.logs,
+        since,
+        maskOf(root.folder.name, root.record.launch, definitionOf(root.record.launch)),
+      ),
+    },
+    nextAttemptAt,
+    advice: [
+      ...(target.declaration instanceof ConfigError
+        ? [`Mend ${target.declaration.message} (${target.declaration.hint}).`]
+        : []),
+      ...advise(own, root),
+    ],
+  };
+}
+
+async function linkOf(context: Context, target: Target): Promise<Link> {
+  const { folder } = target;
+  return { folder, status: await inspect(context, target, { probe: true }), record: (await loadRecord(folder)).record };
+}
+
+/** The first dependency that is in trouble itself, for a service that is. */
+async function culpritOf(context: Context, { folder, status }: Link, chain: readonly Link[]): Promise<Link | null> {
+  if (status.up || status.state === "stopped") return null;
+  for (const dependency of dependencyFolders(folder)) {
+    if (chain.some((link) => link.folder.path === dependency.path)) continue;
+    const link = await linkOf(context, {
+      folder: dependency,
+      declaration: null,
+      dependencies: async () => [],
+      hasChangedSince: async () => false,
+    });
+    if (!link.status.up) return link;
+  }
+  return null;
+}
+
+function describe({ status, record }: Link): string {
+  const { name, state, reason, health, startedAt, restarts, lastExit } = status;
+  const uptime = formatDuration(Date.now() - Date.parse(startedAt ?? ""));
+  const history = restarts === 0 ? "" : ` It has been restarted ${restarts === 1 ? "once" : `${restarts} times`}.`;
+  switch (state) {
+    case "running":
+    case "healthy":
+      return `${name} is ${state}, and has been up for ${uptime}.${history}`;
+    case "unhealthy":
+      return `${name} is running but unhealthy: ${health?.message}.${history}`;
+    case "starting":
+      return `${name} has been starting for ${uptime}, and is not ready yet.${history}`;
+    case "stopping":
+      return `${name} is being stopped.`;
+    case "waiting":
+      return `${name} is waiting for its dependencies${reason ? `: ${reason}` : ""}.`;
+    case "backoff":
+      return `${name} ${reason ?? "exited with code 0"}, and is due to start again.${history}`;
+    case "stopped":
+      return record.launch === null ? `${name} has never been started.` : `${name} was stopped on request.`;
+    case "exited":
+      return status.up
+        ? `${name} is a task, and is done.`
+        : `${name} ${reason ?? (lastExit ? describeExit(lastExit) : "has exited")}.`;
+    case "failed":
+    case "missing":
+      return `${name} ${reason}.`;
+  }
+}
+
+async function failingProbe(context: Context, { folder, status, record }: Link): Promise<Explanation["probe"]> {
+  const { launch, failure } = record;
+  if (launch === null) return null;
+  const setting = resolveSetting(folder.name, launch, definitionOf(launch), "lenient");
+  // A watcher does not record why a start is taking its time.
+  const evidence =
+    status.state === "starting" && status.health === null ? await probeOnce(context, folder, record) : null;
+  const live = evidence?.kind === "readiness" ? evidence.result : status.health;
+  const past =
+    !status.up && (failure?.kind === "start-timeout" || failure?.kind === "unhealthy")
+      ? failure.message.replace(/^.*?: /, "")
+      : null;
+  const message = live?.ok === false ? live.message : past;
+  const key = status.state === "unhealthy" || failure?.kind === "unhealthy" ? "health" : readinessKey(setting);
+  const probe = setting.definition[key];
+  if (message === null || probe === undefined) return null;
+  try {
+    const network = networkProbeOf(setting, key);
+    // Without a URL's password or query, and without the command, any of which may hold a secret.
+    if (network?.kind === "http")
+      return { target: `${key}.http ${formatAddress(addressOf(network))}${network.url.pathname}`, message };
+    if (network) return { target: `${key}.tcp ${formatAddress(network.address)}`, message };
+  } catch {
+    // Its address cannot be worked out any more, which the message then says.
+  }
+  return {
+    target: `${key}.${(["http", "tcp", "exec", "log"] as const).find((kind) => probe[kind] !== undefined)}`,
+    message,
+  };
+}
+
+function advise({ status: own }: Link, { status, record }: Link): string[] {
+  const { name, state, lastExit } = status;
+  const hint = status.up ? null : record.failure?.hint;
+  const hasEnded = ["failed", "missing", "exited"].includes(state) && !status.up;
+  const advice = [
+    hint && `${hint[0]?.toUpperCase()}${hint.slice(1)}.`,
+    !status.up &&
+      lastExit?.signal === "SIGKILL" &&
+      record.failure?.kind !== "unhealthy" &&
+      state !== "stopped" &&
+      "If nobody sent that SIGKILL, the system may have run out of memory: see dmesg.",
+    (hasEnded || state === "backoff" || state === "unhealthy") && `Read its output: zush logs ${name}`,
+    (hasEnded || state === "stopped") && `Start it: zush services ${own.name} --start`,
+    hasEnded &&
+      !definitionOf(record.launch).auto_restart &&
+      status.desired === "running" &&
+      "Set auto_restart = true to have it brought back.",
+    state === "backoff" && `Try again now: zush services ${name} --start. Give up: zush services ${name} --stop`,
+    state === "unhealthy" && `Replace it: zush services ${name} --restart`,
+    own.outdated && `Its file has changed since it started. Apply that: zush services ${own.name} --restart`,
+    own.watched === false && "No daemon is watching it, so it is healed only by zush sweep.",
+  ];
+  return [...advice.filter((line) => typeof line === "string"), ...own.warnings];
+}

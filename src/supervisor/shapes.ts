@@ -1,0 +1,111 @@
+// What users' programs see, on the command line and through the library. This file imports nothing, so that the
+// package's type declarations need no other package. docs/commands.md describes each field.
+
+export type ServiceState =
+  | "stopped"
+  | "waiting"
+  | "starting"
+  | "running"
+  | "healthy"
+  | "unhealthy"
+  | "backoff"
+  | "stopping"
+  | "exited"
+  | "failed"
+  | "missing";
+
+export interface ServiceExit {
+  code: number;
+  signal: string | null;
+  at: string;
+}
+
+export interface ServiceStatus {
+  name: string;
+  project: string | null;
+  description: string | null;
+  state: ServiceState;
+  desired: "running" | "stopped";
+  up: boolean;
+  watched: boolean | null;
+  pid: number | null;
+  port: number | null;
+  restarts: number;
+  startedAt: string | null;
+  health: { ok: boolean; message: string } | null;
+  lastExit: ServiceExit | null;
+  reason: string | null;
+  nextAttemptAt: string | null;
+  outdated: boolean;
+  instances: null;
+  logFile: string;
+  warnings: string[];
+}
+
+export const EVENT_TYPES = [
+  "service.starting",
+  "service.ready",
+  "service.unhealthy",
+  "service.recovered",
+  "service.exited",
+  "service.backoff",
+  "service.stopping",
+  "service.stopped",
+  "service.failed",
+] as const;
+
+export type ServiceEventType = (typeof EVENT_TYPES)[number];
+
+export interface ServiceEvent<Type extends ServiceEventType = ServiceEventType> {
+  seq: number;
+  id: string;
+  at: string;
+  type: Type;
+  service: string;
+  project: string | null;
+  run: string | null;
+  reason: string;
+  exit?: ServiceExit | null | undefined;
+  failure?: { class: string; recoverable: boolean; output: string[] } | undefined;
+}
+
+export interface ChangeResult {
+  status: "succeeded" | "failed";
+  message: string;
+  changed: boolean;
+  services: ServiceStatus[];
+  dryRun?: true;
+}
+
+export interface SweepResult {
+  status: "succeeded" | "failed";
+  checked: number;
+  restarted: string[];
+  down: string[];
+  services: ServiceStatus[];
+  dryRun?: true;
+}
+
+export interface LogLine {
+  at: string;
+  service: string;
+  project: string | null;
+  line: string;
+}
+
+export interface Explanation {
+  name: string;
+  project: string | null;
+  state: ServiceState;
+  up: boolean;
+  summary: string;
+  /** From the service itself down to the root cause. */
+  causes: string[];
+  /** Newest first. */
+  exits: { at: string; reason: string }[];
+  probe: { target: string; message: string } | null;
+  /** The last lines of the service at the root of the chain. */
+  output: { service: string; lines: string[] };
+  nextAttemptAt: string | null;
+  advice: string[];
+}

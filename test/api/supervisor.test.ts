@@ -1,0 +1,117 @@
+import assert from "node:assert/strict";
+import { mkdirSync, symlinkSync } from "node:fs";
+import { join } from "node:path";
+import { test } from "node:test";
+import { createSupervisor, DirectoryStorage, temporaryStorage, UsageError, xdgStorage, ZushError } from "zush";
+import { kill, until } from "../support/processes.ts";
+import { ROOT, SLEEPER, sandbox } from "../support/sandbox.ts";
+
+function supervisorOf(t, box, options = {}) {
+  const supervisor = createSupervisor({
+    storage: new DirectoryStorage(box.home),
+    cwd: box.project,
+    environment: box.env,
+    ...options,
+  });
+  t.after(() => supervisor.close());
+  return supervisor;
+}
+
+const collect = async (items) => {
+  const all = [];
+  for await (const item of items) all.push(item);
+  return all;
+};
+
+test("a program gets the command line's operations and shapes, on the same services", async (t) => {
+  const box = sandbox(t, {
+    db: { command: SLEEPER },
+    web: { command: `echo hello; ${SLEEPER}`, depends_on: ["db"], auto_restart: true },
+  });
+  const supervisor = supervisorOf(t, box);
+  assert.equal((await supervisor.start("web")).message, "started db, web");
+  assert.deepEqual(await supervisor.status("web"), await box.status("web"));
+  await supervisor.signal("web", "KILL");
+  await until(() => box.alive().length === 1);
+  assert.deepEqual((await supervisor.sweep()).restarted, ["web"]);
+  assert.deepEqual(
+    (await collect(supervisor.logs("web"))).map(({ line }) => line),
+    ["hello", "hello"],
+  );
+  assert.equal((await supervisor.why("web")).exits.length, 1);
+  await supervisor.restart();
+  assert.equal((await supervisor.wait(["db", "web"])).length, 2);
+  await supervisor.stop();
+  assert.deepEqual(
+    (await supervisor.list()).map(({ state }) => state),
+    ["stopped", "stopped"],
+  );
+  assert.deepEqual(await collect(supervisor.events()), box.events());
+});
+
+test("a failure rejects with a typed error", async (t) => {
+  const supervisor = supervisorOf(t, sandbox(t, { web: { command: "exit 3", task: true } }));
+  await assert.rejects(
+    supervisor.start("wbe"),
+    (error) => error instanceof UsageError && error.hint === "did you mean web?",
+  );
+  await assert.rejects(
+    supervisor.start("web"),
+    (error) => error instanceof ZushError && error.details.lastExit.code === 3,
+  );
+  await supervisor.close();
+  await assert.rejects(supervisor.list(), { kind: "interrupted" });
+});
+
+test("listeners hear events that other processes record, and one that throws harms no other", async (t) => {
+  const box = sandbox(t, { web: { command: SLEEPER, auto_restart: true } });
+  const [heard, warnings] = [[], []];
+  const supervisor = supervisorOf(t, box, { daemon: "auto", onWarning: (message) => warnings.push(message) });
+  const { services } = await supervisor.start();
+  const leave = supervisor.on("service.exited", ({ exit }) => heard.push(exit.signal));
+  supervisor.on("*", () => Promise.reject(new Error("oops")));
+  await kill(services[0].pid);
+  await until(() => heard.length === 1 && warnings.length === 3);
+  leave();
+  await kill(box.pids()[1]);
+  await until(() => warnings.length > 4);
+  assert.deepEqual(heard, ["SIGKILL"]);
+});
+
+test("two storages share nothing", async (t) => {
+  const box = sandbox(t, { web: { command: SLEEPER } });
+  const storage = temporaryStorage();
+  const [one, other] = [
+    supervisorOf(t, box, { storage }),
+    supervisorOf(t, box, { storage: xdgStorage("shop", { XDG_STATE_HOME: box.home, XDG_CONFIG_HOME: box.home }) }),
+  ];
+  await Promise.all([one.start(), other.start()]);
+  await one.stop();
+  storage.remove();
+  assert.deepEqual([box.alive(), box.has("../home/shop/services")], [[(await other.status("web")).pid], true]);
+  await other.stop();
+});
+
+test("the types narrow an event, and a closed supervisor lets its program end", async (t) => {
+  const box = sandbox(t, { web: { command: SLEEPER } });
+  mkdirSync(box.path("node_modules"));
+  symlinkSync(ROOT, box.path("node_modules/zush"));
+  const program = `import { createSupervisor } from "zush";
+    const supervisor = createSupervisor();
+    supervisor.on("service.ready", (event) => { const type: "service.ready" = event.type; return type; });
+    // @ts-expect-error: there is no such event
+    const misspelt = () => supervisor.on("service.redy", () => {});
+    await supervisor.start("web");
+    await supervisor.close();`;
+  box.write("program.mts", program);
+  const check = await box.spawn([
+    process.execPath,
+    join(ROOT, "node_modules/typescript/bin/tsc"),
+    "--strict",
+    "--module",
+    "nodenext",
+    "program.mts",
+  ]).done;
+  assert.equal(check.code, 0, check.stdout);
+  assert.deepEqual([(await box.spawn([process.execPath, "program.mjs"]).done).code, box.alive().length], [0, 1]);
+});

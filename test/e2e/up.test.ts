@@ -1,0 +1,153 @@
+import assert from "node:assert/strict";
+import { test } from "node:test";
+import { kill, until } from "../support/processes.ts";
+import { SLEEPER, sandbox, WITH_DAEMON, waitFor } from "../support/sandbox.ts";
+
+const polite = (name, keys) => ({
+  command: `echo $$ >> pids; trap 'echo bye; exit' TERM; echo ${name} here; while :; do sleep 0.02; done 2>&-`,
+  ...keys,
+});
+const STACK = {
+  web: polite("web", { depends_on: ["db"], auto_restart: true }),
+  db: polite("db"),
+  extra: polite("extra", { autostart: false }),
+};
+const sees = (command, stream, text) => until(() => command.soFar()[stream].includes(text), `${text} in ${stream}`);
+
+for (const [signal, options] of [
+  ["SIGINT", WITH_DAEMON],
+  ["SIGTERM", {}],
+]) {
+  test(`up shows merged output, heals, and on ${signal} stops in order`, async (t) => {
+    const box = sandbox(t, STACK, options);
+    const up = box.launch("up");
+    await sees(up, "stderr", "web ready");
+    assert.equal((await box.status("web")).watched, true);
+    await kill(box.pids()[1]);
+    await until(() => box.story("ready").length === 3);
+    up.kill(signal);
+    const { code, stdout, stderr } = await up.done;
+    assert.deepEqual([code, box.alive()], [130, []]);
+    assert.equal(stdout, "db  | db here\nweb | web here\nweb | web here\nweb | bye\ndb  | bye\n");
+    assert.match(stderr, /web was killed by SIGKILL.*web stopped.*db stopping/s);
+  });
+}
+
+test("a second Ctrl-C kills at once", async (t) => {
+  const deaf = { command: "echo $$ >> pids; trap 'echo no' TERM; while :; do sleep 0.02; done", stop_timeout: "1h" };
+  const box = sandbox(t, { web: { ...deaf, depends_on: ["db"] }, db: { ...deaf, control: { stop: "sleep 600" } } });
+  const up = box.launch("up --force-color");
+  await sees(up, "stderr", "web ready");
+  up.kill("SIGINT");
+  await sees(up, "stdout", "\x1b[35mweb |\x1b[39m no");
+  up.kill("SIGINT");
+  assert.deepEqual([(await up.done).code, box.processes()], [130, []]);
+});
+
+test("Ctrl-C during the start stops what has begun", async (t) => {
+  const box = sandbox(
+    t,
+    {
+      db: { command: SLEEPER, ready: { exec: "false" }, start_timeout: "1h" },
+      web: { command: SLEEPER, depends_on: ["db"] },
+    },
+    WITH_DAEMON,
+  );
+  const up = box.launch("up");
+  await until(() => box.pids().length === 1);
+  up.kill("SIGINT");
+  assert.equal((await up.done).code, 130);
+  assert.deepEqual(
+    (await box.ok("services")).json.map(({ state }) => state),
+    ["stopped", "stopped"],
+  );
+});
+
+for (const [ending, keys, code] of [
+  ["after it was ready", { command: `${waitFor("go")}; exit 7` }, 7],
+  ["before it was ready", { command: "exit 9", settle: "20s" }, 9],
+  ["as a task that is done", { command: "true", task: true }, 0],
+  ["only once its restarts are used up", { command: "exit 5", auto_restart: true, backoff: { limit: 2, max: 0 } }, 5],
+]) {
+  test(`an essential service ends up with its code, ${ending}`, async (t) => {
+    const box = sandbox(t, {
+      main: { ...keys, essential: true },
+      helper: { command: SLEEPER },
+      flaky: { command: "exit 1" },
+    });
+    const up = box.launch("up");
+    if (code === 7) await sees(up, "stderr", "main ready");
+    box.write("go");
+    assert.deepEqual([(await up.done).code, box.processes()], [code, []]);
+    assert.equal(box.story("starting").filter((line) => line.startsWith("main")).length, code === 5 ? 3 : 1);
+  });
+}
+
+test("up also ends on a failed dependency, when all have ended, and on down", async (t) => {
+  const box = sandbox(t, {
+    ...STACK,
+    db: { command: "echo broken; exit 3", settle: "20s" },
+    other: { command: SLEEPER },
+  });
+  const blocked = await box.zush("up");
+  assert.deepEqual([blocked.code, box.alive()], [1, []]);
+  assert.match(blocked.stderr, /web cannot start: db exited with code 3.*web → db/);
+  assert.equal((await box.zush("up db")).code, 1);
+
+  const up = box.launch("up other extra --json");
+  await sees(up, "stderr", "other ready");
+  await box.ok("down");
+  const { code, jsonLines } = await up.done;
+  assert.deepEqual([code, jsonLines.map(({ line }) => line)], [0, ["extra here", "bye"]]);
+});
+
+test("exec passes on the code, and stops only what it had to start", async (t) => {
+  const box = sandbox(t, STACK, WITH_DAEMON);
+  await box.start("db");
+  const { code, stdout } = await box.zush([
+    "exec",
+    "web",
+    "--",
+    "sh",
+    "-c",
+    'wc -l < pids; echo "$@"; exit 42',
+    "sh",
+    "--json",
+    "--help",
+  ]);
+  assert.deepEqual([code, stdout.trim(), box.alive()], [42, "2\n--json --help", [box.pids()[0]]]);
+  assert.equal((await box.zush("exec web -- no-such-program")).code, 127);
+
+  const interrupted = box.launch(["exec", "web", "--", "sh", "-c", "echo running; exec sleep 600"]);
+  await sees(interrupted, "stdout", "running");
+  interrupted.kill("SIGTERM");
+  assert.deepEqual([(await interrupted.done).code, box.alive().length], [143, 1]);
+});
+
+test("exec runs nothing if a service fails, and leaves none wanted", async (t) => {
+  const box = sandbox(t, { db: { command: "exit 1", settle: "20s", auto_restart: true }, cache: { command: SLEEPER } });
+  assert.deepEqual([(await box.zush("exec -- touch ran")).code, box.has("ran")], [1, false]);
+  assert.equal((await box.ok("sweep")).json.checked, 0);
+});
+
+test("wait blocks until ready or stopped, and gives up on time or on a failure", async (t) => {
+  const box = sandbox(t, {
+    web: { command: SLEEPER, health: { exec: "test -e go" } },
+    bad: { command: "exit 1", task: true },
+  });
+  const timedOut = await box.zush("wait web --timeout 100ms");
+  assert.deepEqual([timedOut.code, timedOut.error.kind, timedOut.json.services[0].state], [3, "timeout", "stopped"]);
+
+  const ready = box.launch("wait web --progress-events");
+  await box.ok("services web --start --no-wait");
+  await sees(ready, "stderr", "it is starting");
+  box.write("go");
+  assert.equal((await ready.done).json.services[0].state, "healthy");
+
+  const stopped = box.launch("wait web --for stopped --progress-events");
+  await sees(stopped, "stderr", "it is healthy");
+  await box.stop("web");
+  assert.equal((await stopped.done).code, 0);
+  await box.zush("services bad --start");
+  assert.equal((await box.zush("wait bad")).error.kind, "not-running");
+});

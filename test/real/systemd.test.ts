@@ -1,0 +1,111 @@
+// A real `systemd --user`, in namespaces and a cgroup of its own, so that it meets nothing of the machine's.
+import assert from "node:assert/strict";
+import { execFileSync, spawnSync } from "node:child_process";
+import { existsSync, mkdirSync, readdirSync, readFileSync, rmdirSync } from "node:fs";
+import { basename, join } from "node:path";
+import { test } from "node:test";
+import { fileURLToPath } from "node:url";
+import { skipIf } from "../support/needs.ts";
+import { isAlive, kill, readProc, until } from "../support/processes.ts";
+import { SLEEPER, sandbox, WITH_DAEMON } from "../support/sandbox.ts";
+
+const SYSTEMD = "/lib/systemd/systemd";
+const RUNTIME = "/run/user/0";
+
+if (process.env.ZUSH_TEST_IN_NAMESPACE) declareTests();
+else {
+  const cgroups = existsSync("/proc/mounts")
+    ? /^\S+ (\S+) cgroup2 rw/m.exec(readFileSync("/proc/mounts", "utf8"))?.[1]
+    : undefined;
+  const options = skipIf(!existsSync(SYSTEMD) || !cgroups || process.getuid() !== 0, "needs systemd, cgroup2 and root");
+  test("the generated units, under a real systemd --user", options, (t) => {
+    const cgroup = join(cgroups, /^0::(.*)$/m.exec(readProc("self", "cgroup"))[1], `zush-test-${process.pid}`);
+    mkdirSync(cgroup);
+    t.after(() =>
+      until(() => readFileSync(join(cgroup, "cgroup.events"), "utf8").includes("populated 0")).then(() =>
+        removeCgroup(cgroup),
+      ),
+    );
+    const inside = `mount -t tmpfs tmpfs /run && mkdir -p /run/systemd/system ${RUNTIME} && mount -t cgroup2 none /sys/fs/cgroup && "$@"; exit $?`;
+    const enter =
+      'echo $$ > "$0/cgroup.procs" && exec unshare --pid --net --cgroup --fork --kill-child --mount-proc "$@"';
+    const node = [process.execPath, "--import", "tsx", "--test-reporter=tap", fileURLToPath(import.meta.url)];
+    const { NODE_TEST_CONTEXT: _, ...env } = process.env;
+    const { status, stdout, stderr } = spawnSync("sh", ["-c", enter, cgroup, "sh", "-c", inside, "init", ...node], {
+      env: { ...env, ZUSH_TEST_IN_NAMESPACE: "1" },
+      encoding: "utf8",
+    });
+    assert.equal(status, 0, stdout + stderr);
+    assert.match(stdout, /^# pass 2/m);
+  });
+}
+
+function removeCgroup(path) {
+  for (const entry of readdirSync(path, { withFileTypes: true }))
+    if (entry.isDirectory()) removeCgroup(join(path, entry.name));
+  rmdirSync(path);
+}
+
+async function withSystemd(t, daemon) {
+  const services = { web: { command: SLEEPER, auto_restart: true, backoff: { max: 0 } } };
+  const box = sandbox(t, services, {
+    home: `it's 100% "$odd" \\ home`,
+    env: { XDG_RUNTIME_DIR: RUNTIME, ZUSH_DAEMON: daemon },
+  });
+  // Its own environment must not be what tells zush where its home is.
+  const env = { PATH: "/usr/bin:/bin", HOME: box.root, XDG_RUNTIME_DIR: RUNTIME };
+  const systemctl = (...args) => spawnSync("systemctl", ["--user", ...args], { env, encoding: "utf8" }).stdout.trim();
+  const boot = async () => {
+    const manager = box.spawn(["env", "-i", ...Object.entries(env).map((pair) => pair.join("=")), SYSTEMD, "--user"], {
+      stdio: "ignore",
+    });
+    await until(() => /running|degraded/.test(systemctl("is-system-running")));
+    return async () => systemctl("exit") + (await manager.done).code;
+  };
+  return { box, systemctl, boot, env };
+}
+
+function declareTests() {
+  test("what the timer's sweep revives outlives the sweep's unit", async (t) => {
+    const { box, systemctl, boot, env } = await withSystemd(t, "off");
+    const shutDown = await boot();
+    await box.start("web");
+    const { paths } = (await box.ok("boot install --via systemd --every 1s")).json;
+    assert.equal(execFileSync("systemd-analyze", ["--user", "verify", ...paths], { env, encoding: "utf8" }), "");
+
+    await kill(box.pids()[0]);
+    await until(() => box.pids().length === 2);
+    assert.match(readProc(box.pids()[1], "cgroup"), /-sweep\.service/);
+    const sweeps = new Set();
+    await until(async () => sweeps.add((await box.ok("boot status")).json.lastSweep?.at).size > 3);
+    assert.deepEqual(
+      [box.alive(), systemctl("show", "-P", "Result", basename(paths[0]))],
+      [[box.pids()[1]], "success"],
+    );
+
+    await box.ok("boot uninstall");
+    assert.deepEqual([systemctl("is-active", basename(paths[1])), box.alive().length], ["inactive", 1]);
+    await shutDown();
+  });
+
+  test("the daemon's unit is restarted, spares the services, and brings them back at the next boot", async (t) => {
+    const { box, systemctl, boot } = await withSystemd(t, WITH_DAEMON.env.ZUSH_DAEMON);
+    let shutDown = await boot();
+    const unit = basename((await box.ok("boot install --via systemd")).json.paths[0]);
+    const isServing = async () => `${(await box.daemon()).pid}` === systemctl("show", "-P", "MainPID", unit);
+    await until(isServing);
+    await kill((await box.daemon()).pid);
+    await until(isServing);
+    await kill((await box.start("web")).pid);
+    await until(() => box.pids().length === 2);
+    systemctl("restart", unit);
+    await until(isServing);
+    assert.ok(isAlive(box.pids()[1]));
+
+    await shutDown();
+    await kill(box.pids()[1]);
+    shutDown = await boot();
+    await until(() => box.pids().length === 3);
+    await shutDown();
+  });
+}

@@ -5,7 +5,7 @@ import { root } from "./setup.mjs";
 
 const isStart = process.argv[2] === "start";
 const zush = [join(root, "dist/zush.cjs"), "-C", join(root, "examples/shop"), "--format", "text"];
-const { status } = spawnSync(process.execPath, [...zush, "services", "--all", isStart ? "--start" : "--stop"], {
+const { status } = spawnSync(process.execPath, [...zush, ...(isStart ? ["up", "-d"] : ["down"])], {
   stdio: "inherit",
 });
 process.exitCode = status ?? 1;
@@ -18,8 +18,7 @@ The example in examples/shop is running. Try:
   alias zush="node '${join(root, "dist/zush.cjs")}'"; cd examples/shop
   zush logs -f                      # all three services; Ctrl-C leaves them running
   zush services web --signal KILL   # crash one,
-  zush services web                 # see how it ended,
-  zush sweep                        # and have it brought back
+  zush why web                      # and see that it is back
 
 npm stop ends it.`);
 } else if (isStart) {

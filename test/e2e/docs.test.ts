@@ -1,9 +1,9 @@
 import assert from "node:assert/strict";
-import { readdirSync, readFileSync } from "node:fs";
+import { mkdirSync, readdirSync, readFileSync, symlinkSync } from "node:fs";
 import { join } from "node:path";
 import { test } from "node:test";
 import { freePort } from "../support/processes.ts";
-import { ROOT, sandbox, ZUSH } from "../support/sandbox.ts";
+import { ROOT, sandbox, WITH_DAEMON, ZUSH } from "../support/sandbox.ts";
 
 const PAGES = ["README.md", ...readdirSync(join(ROOT, "docs")).map((name) => `docs/${name}`)];
 
@@ -13,7 +13,7 @@ for (const page of PAGES) {
   if (script === null) continue;
 
   test(`the first example of ${page} runs`, async (t) => {
-    const box = sandbox(t);
+    const box = sandbox(t, undefined, WITH_DAEMON);
     const [, toml] = /```toml\n(.*?)```/s.exec(text.slice(0, script.index)) ?? [];
     if (toml) box.declare(toml.replaceAll("3000", `${await freePort()}`));
     box.write(
@@ -25,3 +25,11 @@ for (const page of PAGES) {
     assert.ok(box.events().some(({ type }) => type === "service.ready"));
   });
 }
+
+test("the example of docs/library.md runs", async (t) => {
+  const box = sandbox(t, { web: { command: "sleep 600", port: await freePort() } });
+  mkdirSync(box.path("node_modules"));
+  symlinkSync(ROOT, box.path("node_modules/zush"));
+  box.write("example.mjs", /```js\n(.*?)```/s.exec(readFileSync(join(ROOT, "docs/library.md"), "utf8"))[1]);
+  assert.match((await box.spawn([process.execPath, "example.mjs"]).done).stdout, /^web is running on port \d+\n$/);
+});

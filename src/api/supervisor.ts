@@ -1,6 +1,7 @@
 import { setMaxListeners } from "node:events";
 import { existsSync } from "node:fs";
 import { resolve } from "node:path";
+import { setTimeout as sleep } from "node:timers/promises";
 import { errorMessage, InterruptedError, toZushError, UsageError, type ZushError } from "../config/errors.ts";
 import { parseSignal } from "../config/signals.ts";
 import { canonicalPath, homeStorage } from "../config/storage.ts";
@@ -16,10 +17,13 @@ import { sweep } from "../supervisor/operations/sweep.ts";
 import type { Target } from "../supervisor/operations/target.ts";
 import { waitFor } from "../supervisor/operations/wait.ts";
 import { explainService } from "../supervisor/operations/why.ts";
-import { type ChangeResult, EVENT_TYPES, type ServiceEvent } from "../supervisor/shapes.ts";
+import { type ChangeResult, EVENT_TYPES } from "../supervisor/shapes.ts";
 import type { Supervisor, SupervisorOptions } from "./supervisor-types.ts";
 
 type Names = string | readonly string[] | undefined;
+
+const LISTENERS_TIME = 1000;
+const LONGEST_TIMER = 2 ** 31 - 1;
 
 /** The operations of the `zush` command, for programs. It shares services with every zush that uses the same storage. */
 export function createSupervisor(options: SupervisorOptions = {}): Supervisor {
@@ -32,6 +36,7 @@ export function createSupervisor(options: SupervisorOptions = {}): Supervisor {
   const { signal } = closing;
   setMaxListeners(0, signal);
   const chores = new Chores(warn, signal);
+  const listeners = new Map<AbortController, Promise<void>>();
 
   const open = async (): Promise<{ catalog: Catalog; context: Context }> => {
     signal.throwIfAborted();
@@ -100,7 +105,8 @@ export function createSupervisor(options: SupervisorOptions = {}): Supervisor {
       if (parsed === null) throw new UsageError("usage", `there is no signal ${JSON.stringify(name)}`);
       return change(names, { verb: "signal", signal: parsed }, settings);
     },
-    status: (name) => call(async (catalog, context) => inspect(context, await catalog.find(name), { probe: true })),
+    status: (name) =>
+      call(async (catalog, context) => inspect(context, await catalog.find(checked(name)), { probe: true })),
     list: ({ allProjects = false } = {}) =>
       call(async (catalog, context) => {
         const { statuses, errors } = await inspectAll(
@@ -117,17 +123,20 @@ export function createSupervisor(options: SupervisorOptions = {}): Supervisor {
       }),
     wait: (names, settings = {}) =>
       call(async (catalog, context) => {
+        const { for: goal = "ready", timeout = Number.POSITIVE_INFINITY } = settings;
+        expect(goal === "ready" || goal === "stopped", 'for must be "ready" or "stopped"');
+        expect(timeout >= 0, "timeout must be a number of milliseconds");
         const { statuses, error } = await waitFor(
           context,
           await select(catalog, names),
-          settings.for ?? "ready",
-          settings.timeout ?? null,
+          goal,
+          timeout > LONGEST_TIMER ? null : timeout,
         );
         return unlessFailed(statuses, error ? [error] : []);
       }),
-    why: (name) => call(async (catalog, context) => explainService(context, await catalog.find(name))),
+    why: (name) => call(async (catalog, context) => explainService(context, await catalog.find(checked(name)))),
     async *logs(names, { lines, since, grep, follow = false } = {}) {
-      const query = { lines: lines ?? null, since: since?.getTime() ?? null, grep: grep ?? null, follow: () => follow };
+      const query = { lines: lines ?? null, since: timeOf(since), grep: grep ?? null, follow: () => follow };
       const batches = await call(async (catalog, context) =>
         readLogs(
           context,
@@ -139,47 +148,64 @@ export function createSupervisor(options: SupervisorOptions = {}): Supervisor {
     },
     async *events({ since, follow = false } = {}) {
       for await (const batch of untilClosed(followEvents({ storage, signal }, { follow }))) {
-        yield* batch.filter(({ at }) => since === undefined || Date.parse(at) >= since.getTime());
+        yield* batch.filter(({ at }) => Date.parse(at) >= (timeOf(since) ?? 0));
       }
     },
     on(type: string, listener: (event: never) => unknown) {
       if (type !== "*" && !EVENT_TYPES.some((known) => known === type))
         throw new UsageError("usage", `there is no event ${JSON.stringify(type)}`);
-      const leaving = new AbortController();
-      const leave = (): void => leaving.abort();
-      signal.addEventListener("abort", leave, { signal: leaving.signal });
-      if (signal.aborted) leave();
-      const hear = async (events: AsyncIterable<ServiceEvent[]>): Promise<void> => {
-        for await (const batch of events) {
+      const reading = new AbortController();
+      let hasLeft = false;
+      const hear = async (): Promise<void> => {
+        for await (const batch of followEvents({ storage, signal: reading.signal }, { follow: true, onlyNew: true })) {
           for (const event of batch.filter((candidate) => type === "*" || candidate.type === type)) {
-            if (leaving.signal.aborted) return;
             // A listener that throws must not deafen itself.
-            await (async () => listener(event as never))().catch((error: unknown) =>
-              warn(`a listener failed: ${errorMessage(error)}`),
-            );
+            if (!hasLeft)
+              await (async () => listener(event as never))().catch((error: unknown) =>
+                warn(`a listener failed: ${errorMessage(error)}`),
+              );
           }
         }
       };
-      hear(followEvents({ storage, signal: leaving.signal }, { follow: true, onlyNew: true })).catch(
-        (error: unknown) => {
-          if (!leaving.signal.aborted) warn(errorMessage(error));
-        },
-      );
-      return leave;
+      const done = hear().catch((error: unknown) => (reading.signal.aborted ? undefined : warn(errorMessage(error))));
+      listeners.set(reading, done);
+      if (signal.aborted) reading.abort();
+      return () => {
+        hasLeft = true;
+        reading.abort();
+        listeners.delete(reading);
+      };
     },
     async close() {
       await chores.finish();
+      for (const reading of listeners.keys()) reading.abort();
+      // Not for ever, since it may be a listener that is closing.
+      await Promise.race([Promise.all(listeners.values()), sleep(LISTENERS_TIME, undefined, { ref: false })]);
       closing.abort(new InterruptedError("the supervisor has been closed"));
     },
   };
 }
 
 function select(catalog: Catalog, names: Names): Promise<Target[]> {
-  return names === undefined ? catalog.list("nearest") : catalog.findAll([names].flat());
+  return names === undefined ? catalog.list("nearest") : catalog.findAll([names].flat().map(checked));
 }
 
 function unlessFailed<Value>(value: Value, errors: readonly ZushError[]): Value {
   const error = errors.at(-1);
   if (error) throw error;
   return value;
+}
+
+function checked(name: string): string {
+  expect(typeof name === "string", "a service's name must be a string");
+  return name;
+}
+
+function timeOf(since: Date | undefined): number | null {
+  expect(since === undefined || (since instanceof Date && !Number.isNaN(since.getTime())), "since must be a Date");
+  return since?.getTime() ?? null;
+}
+
+function expect(isSo: boolean, message: string): void {
+  if (!isSo) throw new UsageError("usage", message);
 }

@@ -18,7 +18,7 @@ export class Chores {
   add(work: Promise<void>): void {
     const chore: Promise<void> = work
       .catch((error: unknown) => {
-        if (!this.#signal.aborted) this.#warn(errorMessage(error));
+        if (!this.#signal.aborted && (error as Error | null)?.name !== "AbortError") this.#warn(errorMessage(error));
       })
       .finally(() => this.#pending.delete(chore));
     this.#pending.add(chore);

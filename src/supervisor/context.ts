@@ -10,6 +10,8 @@ export interface Context {
   signal: AbortSignal;
   /** Once aborted, a stop waits for nothing and kills at once. */
   hurry?: AbortSignal;
+  /** What ends deferred work, where that is not `signal`. */
+  lifetime?: AbortSignal;
   /** Takes work that must delay no service, such as a hook. The caller waits for it before it ends. */
   defer(work: Promise<void>): void;
   report(level: "progress" | "warning" | "event" | "debug", service: string, message: string): void;

@@ -115,3 +115,21 @@ test("the types narrow an event, and a closed supervisor lets its program end", 
   assert.equal(check.code, 0, check.stdout);
   assert.deepEqual([(await box.spawn([process.execPath, "program.mjs"]).done).code, box.alive().length], [0, 1]);
 });
+
+test("a listener hears all that happened before close, and wrong arguments are refused", async (t) => {
+  const supervisor = supervisorOf(t, sandbox(t, { web: { command: SLEEPER } }));
+  const heard = [];
+  supervisor.on("*", ({ type }) => heard.push(type));
+  for (const call of [
+    () => supervisor.status(),
+    () => supervisor.wait("web", { for: "healthy" }),
+    () => collect(supervisor.logs("web", { since: "10m" })),
+  ]) {
+    await assert.rejects(call, UsageError);
+  }
+  await supervisor.start("web");
+  await supervisor.wait("web", { timeout: Number.POSITIVE_INFINITY });
+  await supervisor.stop("web");
+  await supervisor.close();
+  assert.equal(heard.at(-1), "service.stopped");
+});

@@ -258,3 +258,16 @@ test("it ends when its home is deleted, and stops nothing", async (t) => {
   assert.equal(box.alive().length, 1);
   await box.stop("web");
 });
+
+test("a sweep that waits for a slow service does not keep the daemon from the others", async (t) => {
+  const box = sandbox(t, {
+    slow: { command: "sleep 600", auto_restart: true, ready: { exec: "test -e go" }, start_timeout: "1h" },
+  });
+  box.write("go");
+  await kill((await box.start("slow")).pid);
+  box.remove("go");
+  const sweep = box.launch("sweep", WITH_DAEMON);
+  await until(async () => (await box.daemon()).running);
+  box.write("go");
+  assert.deepEqual((await sweep.done).json.restarted, ["slow"]);
+});

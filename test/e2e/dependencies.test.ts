@@ -60,7 +60,7 @@ for (const [mode, options] of Object.entries({ "no daemon": {}, "the daemon": WI
 for (const [healer, command] of Object.entries({ "a sweep": "sweep", "the daemon": "daemon restart" })) {
   for (const fault of ["crash", "reboot"]) {
     test(`after a ${fault} of all, ${healer} brings them back in order`, async (t) => {
-      const box = sandbox(t, { ...STACK, api: service("db", "migrate") });
+      const box = sandbox(t, STACK);
       await box.ok("up -d");
       await killAll(fault === "crash" ? box.pids() : box.processes().map(({ pid }) => pid));
       for (const name of fault === "reboot" ? Object.keys(STACK) : []) {
@@ -165,4 +165,11 @@ test("a project's service can depend on one of the user's", async (t) => {
   );
   await box.ok("down");
   assert.equal((await box.status("cache")).up, true);
+});
+
+test("the order of a stop holds across a service that is not stopped", async (t) => {
+  const box = sandbox(t, STACK);
+  await box.ok("up -d");
+  await box.ok("services db web --stop");
+  assert.deepEqual(box.story("stopping", "stopped"), ["web stopping", "web stopped", "db stopping", "db stopped"]);
 });

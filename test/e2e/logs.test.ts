@@ -69,7 +69,7 @@ test("only `keep` rotated files remain, and the last lines are read across them"
 test("stdout and stderr keep one order, and writing to /dev/stderr truncates nothing", async (t) => {
   const box = sandbox(t, {
     web: { command: "echo 1; echo 2 >&2; echo 3 > /dev/stderr; echo 4 > /dev/stdout; printf 5", task: true },
-    db: { command: "echo x", task: true },
+    db: { command: "sleep 0.02; echo x", task: true, depends_on: ["web"] },
   });
   await box.ok("services --all --start");
   assert.equal(await box.log("web"), "1\n2\n3\n4\n5");
@@ -202,4 +202,10 @@ test("a follower that is interrupted still shows a last line with no line break"
   await until(() => follower.soFar().stdout);
   follower.kill("SIGINT");
   assert.equal((await follower.done).stdout, "web | hello\nweb | Password: \n");
+});
+
+test("a run's first line does not continue the last run's", async (t) => {
+  const box = sandbox(t, { web: { command: "printf dying", task: true } });
+  for (const _ of [1, 2]) await box.ok("services web --restart");
+  assert.equal(await box.log("web"), "dying\ndying");
 });

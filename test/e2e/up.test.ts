@@ -1,7 +1,7 @@
 import assert from "node:assert/strict";
 import { test } from "node:test";
 import { kill, until } from "../support/processes.ts";
-import { SLEEPER, sandbox, WITH_DAEMON, waitFor } from "../support/sandbox.ts";
+import { SLEEPER, sandbox, WITH_DAEMON, waitFor, ZUSH } from "../support/sandbox.ts";
 
 const polite = (name, keys) => ({
   command: `echo $$ >> pids; trap 'echo bye; exit' TERM; echo ${name} here; while :; do sleep 0.02; done 2>&-`,
@@ -40,6 +40,9 @@ test("a second Ctrl-C kills at once", async (t) => {
   await sees(up, "stderr", "web ready");
   up.kill("SIGINT");
   await sees(up, "stdout", "\x1b[35mweb |\x1b[39m no");
+  await box.reaches("web", "stopping");
+  up.kill("SIGHUP");
+  assert.equal((await box.status("web")).state, "stopping", "a hang-up is no second interrupt");
   up.kill("SIGINT");
   assert.deepEqual([(await up.done).code, box.processes()], [130, []]);
 });
@@ -150,4 +153,38 @@ test("wait blocks until ready or stopped, and gives up on time or on a failure",
   assert.equal((await stopped.done).code, 0);
   await box.zush("services bad --start");
   assert.equal((await box.zush("wait bad")).error.kind, "not-running");
+});
+
+test("when an essential service fails, its hook finishes and the failure stays on show", async (t) => {
+  const box = sandbox(t, {
+    main: { command: "exit 7", settle: "20s", essential: true, hooks: { on_failure: "sleep 0.5; touch alerted" } },
+  });
+  const { code, stderr } = await box.zush("up");
+  assert.deepEqual([code, box.has("alerted"), /warning/.test(stderr)], [7, true, false]);
+  assert.match((await box.zush("why main")).json.summary, /exited with code 7/);
+  box.declare({ main: { command: SLEEPER, essential: true, ready: { exec: "false" }, start_timeout: "100ms" } });
+  assert.equal((await box.zush("up")).code, 1);
+});
+
+test("up and exec leave running what others have come to need", async (t) => {
+  const box = sandbox(t, STACK);
+  const borrowers = ["one", "two"].map((name) =>
+    box.launch(["exec", "db", "--", "sh", "-c", `echo running; ${waitFor(name)}`]),
+  );
+  for (const borrower of borrowers) await sees(borrower, "stdout", "running");
+  for (const [index, name] of ["one", "two"].entries()) {
+    box.write(name);
+    await borrowers[index].done;
+    assert.equal(box.alive().length, 1 - index);
+  }
+
+  await box.ok(["exec", "db", "--", process.execPath, ZUSH, "services", "db", "--start"]);
+  const up = box.launch("up web");
+  await sees(up, "stderr", "web ready");
+  up.kill("SIGTERM");
+  await up.done;
+  assert.deepEqual(
+    (await box.ok("services")).json.map(({ state }) => state),
+    ["stopped", "running", "stopped"],
+  );
 });

@@ -1,6 +1,7 @@
 import type { ZushError } from "../../config/errors.ts";
 import type { Catalog } from "../../registry/catalog.ts";
 import type { Context } from "../../supervisor/context.ts";
+import type { Interrupts } from "../interrupts.ts";
 import type { Style } from "../output/style.ts";
 
 export interface OptionSpec {
@@ -56,11 +57,7 @@ export interface CommandContext<Specs extends OptionSpecs = OptionSpecs> {
   notice(message: string): void;
   /** Takes the spinner off the screen, before another program writes to it. */
   clearProgress(): void;
-  /**
-   * For a command that has work to do after an interrupt. It is no longer ended by force, and gets a signal for the
-   * second one.
-   */
-  outlastInterrupt(): AbortSignal;
+  interrupts: Interrupts;
 }
 
 /** What a command has to say. The pipeline alone prints it, and turns it into an exit code. */

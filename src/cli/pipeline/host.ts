@@ -1,5 +1,6 @@
 import type { Writable } from "node:stream";
 import type { Environment } from "../../config/storage.ts";
+import type { Interrupts } from "../interrupts.ts";
 
 export type OutputStream = Writable & { isTTY?: boolean; columns?: number };
 
@@ -9,7 +10,5 @@ export interface Host {
   stderr: OutputStream;
   environment: Environment;
   cwd: string;
-  /** Aborted by the first interrupt. */
-  signal: AbortSignal;
-  outlastInterrupt(): AbortSignal;
+  interrupts: Interrupts;
 }

@@ -12,7 +12,7 @@ export async function runCommandLine(tree: CommandTree, argv: readonly string[],
   const intent = readIntent(tree, argv);
   const { command, flags, words } = intent;
   const output = new Output(host, intent);
-  const chores = new Chores((message) => output.diagnostics.log("warn", "supervisor", message), host.signal);
+  const chores = new Chores((message) => output.diagnostics.log("warn", "supervisor", message), host.interrupts.signal);
   try {
     if (!flags.help && (intent.error ?? output.error)) throw intent.error ?? output.error;
     if (flags.version && !flags.help) {
@@ -28,7 +28,9 @@ export async function runCommandLine(tree: CommandTree, argv: readonly string[],
     return await emit(await execute(command, intent, host, output, chores), output, chores);
   } catch (thrown) {
     const error =
-      host.signal.aborted && !(thrown instanceof InterruptedError) ? new InterruptedError() : toZushError(thrown);
+      host.interrupts.signal.aborted && !(thrown instanceof InterruptedError)
+        ? new InterruptedError()
+        : toZushError(thrown);
     await chores.finish();
     output.diagnostics.error(error);
     return error.exitCode;
@@ -61,12 +63,12 @@ async function execute(command: Command, intent: Intent, host: Host, output: Out
     warn: (message) => diagnostics.log("warn", "cli", message),
     notice: (message) => diagnostics.notice(message),
     clearProgress: () => diagnostics.clear(),
-    outlastInterrupt: host.outlastInterrupt,
+    interrupts: host.interrupts,
     supervisor: {
       storage,
       environment: host.environment,
       daemon: catalog.daemon,
-      signal: host.signal,
+      signal: host.interrupts.signal,
       defer: (work) => chores.add(work),
       report(level, service, message) {
         if (level === "progress") diagnostics.progress(service, message);

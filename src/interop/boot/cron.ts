@@ -44,8 +44,8 @@ function lineOf(plan: BootPlan): string {
     throw new UsageError("usage", "--system goes with systemd", {
       hint: "a crontab runs whether or not you are logged in",
     });
-  if (!Number.isInteger(minutes) || minutes > 60) {
-    throw new UsageError("usage", "cron can sweep only every 1 to 60 whole minutes", {
+  if (!Number.isInteger(minutes) || 60 % minutes !== 0) {
+    throw new UsageError("usage", "cron can sweep only at a number of minutes that divides an hour", {
       hint: "write it like --every 5m",
     });
   }

@@ -14,7 +14,11 @@ export class Roster {
   constructor(context: Context) {
     setMaxListeners(0, this.#closing.signal);
     this.#chores = new Chores((message) => context.report("warning", "daemon", message), this.#closing.signal);
-    this.#context = { ...context, signal: this.#closing.signal, defer: (work) => this.#chores.add(work) };
+    this.#context = {
+      ...context,
+      signal: this.#closing.signal,
+      defer: context.lifetime ? context.defer : (work) => this.#chores.add(work),
+    };
   }
 
   set(folders: readonly ServiceFolder[]): void {

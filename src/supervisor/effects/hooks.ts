@@ -16,12 +16,13 @@ interface Occasion {
 
 /** Sets off `after_start` and `on_failure` for events that have just been recorded. Nothing waits for them but the caller's end. */
 export function reactTo(
-  context: Context,
+  caller: Context,
   folder: ServiceFolder,
   record: ServiceRecord,
   events: readonly PendingEvent[],
 ): void {
   const { launch } = record;
+  const context = { ...caller, signal: caller.lifetime ?? caller.signal };
   const ready = events.find(({ type }) => type === "service.ready");
   if (ready)
     context.defer(

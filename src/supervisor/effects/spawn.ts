@@ -12,7 +12,7 @@ import { now } from "../lifecycle/clock.ts";
 import { failureToLaunch } from "../lifecycle/failures.ts";
 import type { Outcome, SpawnAction } from "../lifecycle/vocabulary.ts";
 import { markLog } from "../logs/marks.ts";
-import { endOfLog } from "../logs/segments.ts";
+import { startOnNewLine } from "../logs/tail.ts";
 import { newRunId } from "../processes/marker.ts";
 import type { ServiceFolder } from "../store/folder.ts";
 
@@ -43,8 +43,8 @@ export async function spawnRun(
     await lastTurn;
     context.signal.throwIfAborted();
     const pidFile = pid_file === undefined ? null : setting.locate(pid_file, ["pid_file"]);
-    const logStart = endOfLog(folder.logs);
     markLog(folder.logs);
+    const logStart = startOnNewLine(folder.logs);
     const keeper = await spawnKeeper(folder.path, id, plan, log);
     const run = {
       id,

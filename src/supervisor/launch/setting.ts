@@ -3,6 +3,7 @@ import { parseDotenv } from "../../config/dotenv.ts";
 import { ConfigError, type KeyPath, KeyProblem } from "../../config/errors.ts";
 import type { ServiceDefinition } from "../../config/keys/service-keys.ts";
 import { type Reference, replaceReferences } from "../../config/references.ts";
+import { looksSecret } from "../../config/secret.ts";
 import { type Environment, expandTilde } from "../../config/storage.ts";
 import { readTextFile } from "../../config/text-file.ts";
 import { MARKER_VARIABLE } from "../processes/marker.ts";
@@ -20,7 +21,7 @@ export interface Setting {
   expand(text: string, key: KeyPath): string;
   /** Expands a path and makes it absolute. */
   locate(path: string, key: KeyPath): string;
-  /** Hides the values of `env_file` in a text that will be recorded. */
+  /** Hides the values of `env_file`, and others that look secret, in a text that will be recorded; also as parts of a path. */
   mask(text: string): string;
 }
 
@@ -112,8 +113,8 @@ export function resolveSetting(
   const inherited = names
     .map((variable) => [variable, fromCaller(variable)])
     .filter(([, value]) => value !== undefined);
-  // Also as they look once they are part of a path.
-  const secrets = [...fromFiles.values()]
+  const telling = [...inherited, ...own].filter(([variable = "", value = ""]) => looksSecret(variable, value));
+  const secrets = [...fromFiles.values(), ...telling.map(([, value = ""]) => value)]
     .flatMap((value) => [value, normalize(value)])
     .filter(({ length }) => length >= SHORTEST_SECRET);
   return {

@@ -36,7 +36,9 @@ export function afterTermination(record: ServiceRecord, observation: Observation
 
   if (cause.kind === "stop" || cause.kind === "restart" || !observation.wanted) {
     const stopped = { ...ended, failure: null, phase: STOPPED };
-    const events: Occurrence[] = [{ type: "service.stopped", run: run.id, reason, exit }];
+    const events: Occurrence[] = [
+      { type: "service.stopped", run: run.id, reason: exit?.signal ? `ended by ${exit.signal}` : reason, exit },
+    ];
     if (cause.kind !== "restart" || !observation.wanted) return { record: stopped, actions: [], events };
     // Due at once. If the caller is killed before it starts the next run, a sweep does.
     return {

@@ -22,7 +22,7 @@ export function decide(
 ): Decision {
   switch (input.kind) {
     case "stop":
-      return stop(record, observation);
+      return stop(record, observation, input.keepsFailure === true);
     case "review":
     case "heal":
     case "resume":
@@ -79,12 +79,15 @@ export function decide(
   }
 }
 
-function stop(record: ServiceRecord, observation: Observation): Decision {
+function stop(record: ServiceRecord, observation: Observation, keepsFailure: boolean): Decision {
   const { phase } = record;
   const withdrawal: Action[] = observation.wanted ? [{ kind: "withdraw" }] : [];
   if ("run" in phase) {
     const decision = beginStopping(record, phase.run, { kind: "stop" }, "requested");
     return { ...decision, actions: [...withdrawal, ...decision.actions] };
+  }
+  if (keepsFailure && phase.kind === "down" && record.failure !== null) {
+    return { record: { ...record, phase: { ...phase, abandoned: true } }, actions: withdrawal, events: [] };
   }
   if (isDeepStrictEqual(phase, STOPPED)) return { record, actions: withdrawal, events: [] };
   return {

@@ -11,6 +11,12 @@ import type { Blocker, RunObservation } from "./vocabulary.ts";
 
 type ObserveRun = (folder: ServiceFolder, run: Run, definition: ServiceDefinition) => Promise<RunObservation>;
 
+interface Search {
+  trail: string[];
+  /** Found ready already, by another way. */
+  cleared: Set<string>;
+}
+
 const FINAL_REASONS = { stopped: "is stopped", exited: "has exited", failed: "has failed", missing: "is gone" };
 
 /** The first dependency that is not ready, followed down to the one at fault. It takes none of their locks. */
@@ -19,13 +25,15 @@ export async function findBlocker(
   { phase }: ServiceRecord,
   launch: Launch | null,
   observeRun: ObserveRun,
-  visited = new Set([folder.path]),
+  search: Search = { trail: [folder.path], cleared: new Set() },
 ): Promise<Blocker | null> {
   if (phase.kind === "waiting" && isAlive(phase.holder))
     return { chain: [], reason: "its dependencies are being restarted", isFinal: false };
   for (const dependency of (launch?.dependencies ?? []).map((named) => neighbourOf(folder, named))) {
-    const blocker = await assessDependency(dependency, observeRun, visited);
+    if (search.cleared.has(dependency.path)) continue;
+    const blocker = await assessDependency(dependency, observeRun, search);
     if (blocker) return { ...blocker, chain: [dependency.name, ...blocker.chain] };
+    search.cleared.add(dependency.path);
   }
   return null;
 }
@@ -33,7 +41,7 @@ export async function findBlocker(
 async function assessDependency(
   folder: ServiceFolder,
   observeRun: ObserveRun,
-  visited: Set<string>,
+  { trail, cleared }: Search,
 ): Promise<Blocker | null> {
   const pending = (reason: string): Blocker => ({ chain: [], reason, isFinal: false });
   const { record: stored } = await loadRecord(folder);
@@ -46,9 +54,16 @@ async function assessDependency(
   const record = foresee(stored, observation, null, now());
   const { phase, failure } = record;
 
+  const lookFurther = (): Promise<Blocker | null> | Blocker =>
+    // Records from different versions of a file can form a cycle that no one version has.
+    trail.includes(folder.path)
+      ? { chain: [], reason: "depends on itself", isFinal: true }
+      : findBlocker(folder, record, record.launch, observeRun, { trail: [...trail, folder.path], cleared });
+
   if (phase.kind === "down") {
+    // A task that is done still stands for what it needed: after db → migrate → web, web needs db.
     if (phase.state === "exited" && definitionOf(record.launch).task)
-      return run === null ? null : pending("is finishing");
+      return run === null ? lookFurther() : pending("is finishing");
     return { chain: [], reason: failure?.message ?? FINAL_REASONS[phase.state], isFinal: true };
   }
   // Only a recorded readiness counts, so that the journal shows it before the start of what depends on it.
@@ -57,9 +72,7 @@ async function assessDependency(
   }
   if (phase.kind === "stopping") return pending("is stopping");
   if (phase.kind === "starting" || phase.kind === "up") return pending("is still starting");
-  // Records from different versions of a file can form a cycle that no one version has.
-  if (visited.has(folder.path)) return { chain: [], reason: "depends on itself", isFinal: true };
-  const deeper = await findBlocker(folder, record, record.launch, observeRun, visited.add(folder.path));
+  const deeper = await lookFurther();
   if (deeper?.chain.length) return deeper;
   return pending(failure ? `${failure.message}, and is due to start again` : "is about to start");
 }

@@ -20,7 +20,7 @@ export function retriesOf({ health }: ServiceDefinition): number {
 export function backoffDelay({ initial, max }: ServiceDefinition["backoff"], streak: number, seed: number): number {
   if (streak === 0) return 0;
   const jitter = 0.9 + 0.2 * ((Math.abs(Math.trunc(seed)) % 1000) / 1000);
-  const doubled = Math.min(initial * 2 ** Math.min(streak - 1, 40), max);
+  const doubled = Math.min(Math.max(initial, 1) * 2 ** Math.min(streak - 1, 40), max);
   return Math.round(Math.min(doubled * jitter, max));
 }
 

@@ -47,7 +47,8 @@ export type Request =
   | { kind: "start" | "restart"; launch: Launch; evidence: Evidence | null; holder?: ProcessId }
   /** The start that it was waiting for has failed. */
   | { kind: "abandon"; failure: Failure; evidence: null }
-  | { kind: "stop" };
+  /** With `keepsFailure`, one that has failed for good goes on showing that. */
+  | { kind: "stop"; keepsFailure?: boolean | undefined };
 
 export type SpawnAction = { kind: "spawn"; launch: Launch; automatic: boolean };
 

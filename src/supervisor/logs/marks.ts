@@ -1,7 +1,7 @@
 import { appendFileSync, closeSync, readFileSync, rmSync } from "node:fs";
 import { join } from "node:path";
 import { type LogPosition, numbered, openSegment } from "./segments.ts";
-import { START_OF_LOG } from "./tail.ts";
+import { START_OF_LOG, startOfLastLines } from "./tail.ts";
 
 /** Everything before `offset` had been written by `time`. */
 export interface Mark {
@@ -47,7 +47,11 @@ export function positionAt(folder: string, time: number, end: LogPosition): LogP
     const marks = marksOf(folder, segment);
     if (marks.length === 0 && segment < end.segment) break;
     const earlier = marks.findLast((mark) => mark.time < time && mark.offset > 0);
-    if (earlier) return { segment, offset: earlier.offset };
+    if (earlier === undefined) continue;
+    // A line that was only finished later is shown whole.
+    return earlier === marks.at(-1)
+      ? { segment, offset: earlier.offset }
+      : startOfLastLines(folder, 1, { segment, offset: earlier.offset + 1 });
   }
   return START_OF_LOG;
 }

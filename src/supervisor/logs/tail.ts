@@ -1,7 +1,8 @@
-import { closeSync, readSync } from "node:fs";
+import { appendFileSync, closeSync, readSync } from "node:fs";
+import { join } from "node:path";
 import { stripVTControlCharacters } from "node:util";
 import { LogCursor } from "./cursor.ts";
-import { endOfLog, type LogPosition, later, openSegment } from "./segments.ts";
+import { CURRENT_LOG, endOfLog, type LogPosition, later, openSegment } from "./segments.ts";
 
 export const START_OF_LOG: LogPosition = { segment: 0, offset: 0 };
 
@@ -44,6 +45,15 @@ export function startOfLastLines(
     }
   }
   return START_OF_LOG;
+}
+
+/** Ends a line that the last run left open, so that the next run's first is not taken for its rest. Returns the new end. */
+export function startOnNewLine(folder: string): LogPosition {
+  const end = endOfLog(folder);
+  const [last] = end.offset === 0 ? [] : [...new LogCursor(folder, { ...end, offset: end.offset - 1 }).read(end)];
+  if (last === undefined || last[0] === 0x0a) return end;
+  appendFileSync(join(folder, CURRENT_LOG), "\n");
+  return endOfLog(folder);
 }
 
 /** The last lines written after `since`, shortened and stripped of control characters, for an error message. */

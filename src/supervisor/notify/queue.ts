@@ -37,6 +37,11 @@ export function readQueued(folder: ServiceFolder, name: string): ServiceEvent | 
   }
 }
 
+export function isStuck(folder: ServiceFolder): boolean {
+  const [oldest] = queued(folder);
+  return oldest !== undefined && Date.now() - Date.parse(readQueued(folder, oldest)?.at ?? "") > 60_000;
+}
+
 export function dequeue(folder: ServiceFolder, name: string): void {
   rmSync(join(queueOf(folder), name), { force: true });
 }

@@ -13,11 +13,13 @@ export function followEvents(
   const cursor = new JournalCursor(storage);
   if (onlyNew) cursor.read();
   return (async function* () {
-    for (;;) {
+    // After an abort it reads once more, so that nothing which was recorded before is missed.
+    for (let isLast = !follow; ; isLast = signal.aborted) {
       const events = cursor.read();
       if (events.length > 0) yield events;
-      if (!follow) return;
-      await sleep(PAUSE, undefined, { signal });
+      if (isLast) break;
+      await sleep(PAUSE, undefined, { signal }).catch(() => {});
     }
+    if (follow) signal.throwIfAborted();
   })();
 }

@@ -84,6 +84,15 @@ export class DependencyError extends ZushError {
   }
 }
 
+/** For a caller that has stopped the service since. */
+export function withoutRetry({ kind, message, hint, recoverable, details }: ZushError): ZushError {
+  return new ZushError(kind, message.replace(STAYS_WANTED, ""), {
+    hint: hint?.replace(/(; )?to give up, .*/, "") || undefined,
+    recoverable,
+    details,
+  });
+}
+
 /** A watcher may already have begun the next attempt. */
 function isRetried({ phase }: ServiceRecord, failure: Failure): boolean {
   if (phase.kind === "backoff" || phase.kind === "waiting") return true;

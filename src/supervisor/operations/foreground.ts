@@ -6,10 +6,13 @@ import type { Context } from "../context.ts";
 import { ensureDaemon } from "../daemon/control.ts";
 import { Roster } from "../daemon/roster.ts";
 import { definitionOf } from "../launch/launch.ts";
+import { deliverFor } from "../notify/notify.ts";
 import type { ServiceEvent, ServiceStatus } from "../shapes.ts";
 import { JournalCursor } from "../store/journal.ts";
 import { tryLock } from "../store/lock.ts";
-import { DependencyError } from "./explain.ts";
+import { peekRecord } from "../store/record-file.ts";
+import { borrowAll } from "./borrow.ts";
+import { DependencyError, withoutRetry } from "./explain.ts";
 import { distinct } from "./report.ts";
 import { startAll } from "./start.ts";
 import type { Step } from "./start-plan.ts";
@@ -28,6 +31,7 @@ interface Audience {
   tell(message: string): void;
 }
 
+const DELIVERY_TIME = 3000;
 const TURN = 100;
 const TURNS_PER_TICK = 5;
 
@@ -40,17 +44,30 @@ export async function holdUp(context: Context, plan: readonly Step[], { leave, t
   const journal = new JournalCursor(context.storage);
   journal.read();
   const keys = new Set(targets.map(({ folder }) => `${folder.project}\0${folder.name}`));
+  let lastLine = "";
   const news = (): ServiceEvent[] => {
     const events = journal.read().filter(({ project, service }) => keys.has(`${project}\0${service}`));
-    for (const event of events) tell(describeEvent(event));
+    for (const line of events.map(describeEvent)) {
+      // A final failure is two events with one reason.
+      if (line !== lastLine) tell(line);
+      lastLine = line;
+    }
     return events;
   };
 
+  // An essential task is what this command is for, so it runs even if it has run before.
+  for (const step of plan)
+    step.restart ||= !step.hasRun && definitionOf(step.launch).essential && definitionOf(step.launch).task;
+  const giveBack = await borrowAll(context, plan);
   const starting = new AbortController();
   setMaxListeners(0, starting.signal);
   const endWatch = context.daemon === "off" ? await watchHere(context, plan) : null;
   let startErrors: ZushError[] | null = null;
-  const started = startAll({ ...context, signal: starting.signal }, plan, { wait: true, dryRun: false }).then(
+  const started = startAll({ ...context, signal: starting.signal }, plan, {
+    wait: true,
+    dryRun: false,
+    isLoan: true,
+  }).then(
     (changes) => {
       startErrors = distinct([...changes.values()].map(({ error }) => error));
     },
@@ -85,15 +102,23 @@ export async function holdUp(context: Context, plan: readonly Step[], { leave, t
   await endWatch?.close();
   if (context.signal.aborted) tell("stopping; interrupt again to kill at once");
   const reporter = setInterval(news, TURN);
-  const stops = await stopAll({ ...context, signal: new AbortController().signal }, targets, { dryRun: false }).finally(
-    () => clearInterval(reporter),
+  const closing = { ...context, signal: new AbortController().signal };
+  const leaving = await giveBack(({ isNamed }) => isNamed);
+  const stops = await stopAll(closing, leaving, { dryRun: false, keepsFailure: true }).finally(() =>
+    clearInterval(reporter),
   );
+  // In a container, the daemon does not outlive this process.
+  for (const { folder } of targets)
+    context.defer(deliverFor({ ...closing, signal: context.hurry ?? closing.signal }, folder, DELIVERY_TIME));
   news();
   const failures = distinct([...stops.values()].map(({ error }) => error));
-  return { exitCode: ending.exitCode || (failures.length > 0 ? 1 : 0), errors: [...failures, ...ending.errors] };
+  return {
+    exitCode: ending.exitCode || (failures.length > 0 ? 1 : 0),
+    errors: [...failures, ...ending.errors.map(withoutRetry)],
+  };
 }
 
-export function describeEvent({ service, type, reason }: ServiceEvent): string {
+function describeEvent({ service, type, reason }: ServiceEvent): string {
   const what = type.replace("service.", "");
   if (type === "service.exited" || type === "service.failed") return `${service} ${reason}`;
   return reason === "requested" ? `${service} ${what}` : `${service} ${what}: ${reason}`;
@@ -128,7 +153,12 @@ async function judge(
       (startErrors !== null || hasEnded.has(status.name)),
   );
   if (essential) {
-    const ownCode = essential.lastExit?.code || (essential.state === "exited" ? 0 : 1);
+    // The code of a run that zush itself has ended would read as a signal to zush.
+    const failure = plan
+      .map(({ target }) => target.folder.name === essential.name && peekRecord(target.folder))
+      .find((record) => record !== false)?.failure;
+    const isOwnExit = !/start-timeout|unhealthy|port-in-use/.test(failure?.kind ?? "") && failure?.run !== null;
+    const ownCode = (isOwnExit && essential.lastExit?.code) || (essential.state === "exited" ? 0 : 1);
     const exitCode = essential.state === "stopped" ? 0 : ownCode;
     return { exitCode, errors: exitCode === 0 ? [] : errorsOf(essential) };
   }

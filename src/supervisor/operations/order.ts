@@ -1,5 +1,7 @@
+import type { Storage } from "../../config/storage.ts";
 import { neighbourOf, type ServiceFolder } from "../store/folder.ts";
-import { peekRecord } from "../store/record-file.ts";
+import { isWanted } from "../store/intent.ts";
+import { allFolders, peekRecord } from "../store/record-file.ts";
 import type { Target } from "./target.ts";
 
 /**
@@ -13,8 +15,13 @@ export function recordedDependencies(targets: readonly Target[]): Map<Target, Ta
   const visit = (target: Target): void => {
     if (edges.has(target)) return;
     trail.add(target);
-    const needed = dependencyFolders(target.folder)
-      .flatMap(({ path }) => byPath.get(path) ?? [])
+    // The order also holds across a service that is not among these.
+    const reached = new Map(dependencyFolders(target.folder).map((folder) => [folder.path, folder]));
+    for (const folder of reached.values()) {
+      if (!byPath.has(folder.path)) for (const further of dependencyFolders(folder)) reached.set(further.path, further);
+    }
+    const needed = [...reached.keys()]
+      .flatMap((path) => byPath.get(path) ?? [])
       .filter((dependency) => !trail.has(dependency));
     edges.set(target, needed);
     for (const dependency of needed) visit(dependency);
@@ -26,6 +33,16 @@ export function recordedDependencies(targets: readonly Target[]): Map<Target, Ta
 
 export function dependencyFolders(folder: ServiceFolder): ServiceFolder[] {
   return (peekRecord(folder)?.launch?.dependencies ?? []).map((dependency) => neighbourOf(folder, dependency));
+}
+
+/** The folders of all that wanted services outside `leaving` depend on, directly or not. */
+export function neededByOthers(storage: Storage, leaving: readonly ServiceFolder[]): Set<string> {
+  const gone = new Set(leaving.map(({ path }) => path));
+  const staying = allFolders(storage).filter((folder) => !gone.has(folder.path) && isWanted(folder));
+  const needed = new Map(staying.flatMap(dependencyFolders).map((folder) => [folder.path, folder]));
+  for (const folder of needed.values())
+    for (const further of dependencyFolders(folder)) needed.set(further.path, further);
+  return new Set(needed.keys());
 }
 
 export function reversed<Node>(edges: ReadonlyMap<Node, readonly Node[]>): Map<Node, Node[]> {

@@ -1,4 +1,5 @@
 import { join } from "node:path";
+import { setTimeout as sleep } from "node:timers/promises";
 import { isDiskFull } from "../../config/errors.ts";
 import { startTimeoutOf } from "../../config/keys/service-keys.ts";
 import { poll } from "../../health/polling.ts";
@@ -26,6 +27,8 @@ export interface Vigil {
   run?: string | undefined;
 }
 
+const LONGEST_POLL = 80;
+const LONGEST_PAUSE = 900;
 const SHORTEST_PROBE = 250;
 const OVERRUN = 2000;
 
@@ -41,7 +44,7 @@ export async function awaitReady(context: Context, folder: ServiceFolder, vigil:
     (vigil.run !== undefined && phase.run.id !== vigil.run && failure !== null) ||
     performance.now() - waiter.began > patience;
   try {
-    return await poll(() => waiter.step(isFinal), isFinal, { first: 10, longest: 80, signal: probing });
+    return await poll(() => waiter.step(isFinal), isFinal, { first: 10, longest: LONGEST_POLL, signal: probing });
   } finally {
     await waiter.leave();
   }
@@ -77,7 +80,16 @@ class Waiter {
     const isProbed = observation.run?.life === "alive" && hasReadinessCheck(definition);
     let evidence = isProbed && observation.run ? await this.#probe(launch, run, observation.run) : null;
     const next = decide(record, observation, { kind: "review", evidence }, now()).record.phase.kind;
-    if (next === "starting") return record;
+    if (next === "starting") {
+      // A slow start is probed less and less often.
+      const pause = Math.min(
+        (now().uptime - run.startedAt.uptime) / 20 - LONGEST_POLL,
+        LONGEST_PAUSE,
+        this.#patience / 10,
+      );
+      if (isProbed && pause > 0) await sleep(pause, undefined, { signal: this.#probing });
+      return record;
+    }
     if (next === "up" && !isProbed) {
       // On a busy machine the program may have begun well after its run did, so `settle` is also counted from here.
       if (performance.now() - this.began < Math.min(definition.settle, this.#patience / 2)) return record;

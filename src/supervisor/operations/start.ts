@@ -10,6 +10,7 @@ import { runOf, type ServiceRecord } from "../lifecycle/record.ts";
 import type { Request } from "../lifecycle/vocabulary.ts";
 import { idOf, processTable } from "../processes/table.ts";
 import { isWanted } from "../store/intent.ts";
+import { endLoan } from "../store/loan.ts";
 import { loadRecord } from "../store/recover.ts";
 import { confirmHealth } from "./evidence.ts";
 import { DependencyError, errorOf, requireReady } from "./explain.ts";
@@ -24,13 +25,15 @@ export interface StartOptions {
   wait: boolean;
   /** Change nothing; `changed` then tells what would. */
   dryRun: boolean;
+  /** They are wanted only for a while (see borrow.ts). */
+  isLoan?: boolean;
 }
 
 /** Carries out a plan: in parallel where the graph allows, each service once its dependencies are ready. */
 export async function startAll(
   context: Context,
   plan: readonly Step[],
-  { wait, dryRun }: StartOptions,
+  { wait, dryRun, isLoan }: StartOptions,
 ): Promise<Changes> {
   const starts = new Map(plan.map((step) => [step, new Start(context, step)]));
   const edges = new Map(
@@ -46,6 +49,7 @@ export async function startAll(
   // The first pass hands errors of the plan on to all that depend on them, before anything is touched.
   await stage(edges, async (start) => (dryRun ? start.rehearse() : undefined));
   if (!dryRun) {
+    if (!isLoan) for (const { target } of plan) endLoan(target.folder);
     await stage(dependents, (start) => start.park());
     // Each is put on record at once, so that it shows as waiting, can be stopped, and starts even if this process dies.
     const mustStay = wait || context.daemon === "off" || plan.some(({ restart }) => restart);

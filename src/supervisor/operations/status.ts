@@ -13,6 +13,7 @@ import { timeUntil } from "../lifecycle/policy.ts";
 import { runOf, type ServiceRecord } from "../lifecycle/record.ts";
 import type { Evidence, Observation } from "../lifecycle/vocabulary.ts";
 import { CURRENT_LOG } from "../logs/segments.ts";
+import { isStuck } from "../notify/queue.ts";
 import type { ServiceState, ServiceStatus } from "../shapes.ts";
 import type { ServiceFolder } from "../store/folder.ts";
 import { holderOf } from "../store/lock-owner.ts";
@@ -80,6 +81,9 @@ export async function inspect(context: Context, target: Target, { probe }: { pro
         ? [`its record ${recordPath(folder)} is damaged; the next start, stop or sweep sets it aside`]
         : []),
       ...(run && !launch ? ["its definition was lost with its record; start it again to have it looked after"] : []),
+      ...(definition?.notify !== undefined && isStuck(folder)
+        ? ["its webhook has not accepted an event for over a minute"]
+        : []),
       ...OUTPUT_WARNINGS[observation.run?.output ?? "intact"],
     ],
   };

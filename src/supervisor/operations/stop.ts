@@ -9,12 +9,14 @@ import { errorOf } from "./explain.ts";
 import { inOrder, recordedDependencies, reversed } from "./order.ts";
 import { type Change, type Changes, isolate, type Target } from "./target.ts";
 
+interface StopOptions {
+  dryRun: boolean;
+  /** For clearing up: a service that has failed goes on showing that. */
+  keepsFailure?: boolean;
+}
+
 /** Stops services, each after those among them that depend on it. It needs no file, and no free space. */
-export async function stopAll(
-  context: Context,
-  targets: readonly Target[],
-  options: { dryRun: boolean },
-): Promise<Changes> {
+export async function stopAll(context: Context, targets: readonly Target[], options: StopOptions): Promise<Changes> {
   const changes = await inOrder<Target, Change>(reversed(recordedDependencies(targets)), async (target, before) => {
     await before();
     return stop(context, target, options);
@@ -22,7 +24,7 @@ export async function stopAll(
   return new Map(targets.map((target) => [target, changes.get(target) as Change]));
 }
 
-function stop(context: Context, { folder }: Target, { dryRun }: { dryRun: boolean }): Promise<Change> {
+function stop(context: Context, { folder }: Target, { dryRun, keepsFailure }: StopOptions): Promise<Change> {
   return isolate(context, async (change) => {
     const { record: before } = await loadRecord(folder);
     const { wanted, run } = await observe(folder, before);
@@ -30,9 +32,9 @@ function stop(context: Context, { folder }: Target, { dryRun }: { dryRun: boolea
     if (dryRun || (run === null && !existsSync(folder.path))) return;
 
     // Before the lock, so that the stop sticks even if this command is killed while it waits.
-    await withdraw(folder);
+    if (!keepsFailure || run !== null) await withdraw(folder);
     context.report("progress", folder.name, "stopping");
-    const { record, outcomes } = await reconcile(context, folder, { kind: "stop" });
+    const { record, outcomes } = await reconcile(context, folder, { kind: "stop", keepsFailure });
     for (const outcome of outcomes) {
       if (outcome.kind === "terminate-failed") throw errorOf(folder, record, outcome.failure);
       if (outcome.kind !== "terminated") continue;

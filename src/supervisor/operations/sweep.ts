@@ -12,6 +12,7 @@ import { deliverFor } from "../notify/notify.ts";
 import type { SweepResult } from "../shapes.ts";
 import { isWanted } from "../store/intent.ts";
 import { noteSweep } from "../store/last-sweep.ts";
+import { peekRecord } from "../store/record-file.ts";
 import { loadRecord } from "../store/recover.ts";
 import { confirmHealth } from "./evidence.ts";
 import { errorOf } from "./explain.ts";
@@ -24,6 +25,7 @@ import { type Change, isolate, type Target } from "./target.ts";
 
 /** How long a sweep waits for a start that is not its own, for a task, or for a short backoff. */
 const BRIEFLY = 2000;
+const DAEMONS_TURN = 1000;
 const DELIVERY_TIME = 5000;
 
 /** One pass over these services, by what was recorded at their start. With `dryRun` it tells what it would restart. */
@@ -33,16 +35,19 @@ export async function sweep(
   { dryRun }: { dryRun: boolean },
 ): Promise<{ result: SweepResult; errors: ZushError[] }> {
   const wereWanted = new Set(targets.filter(({ folder }) => isWanted(folder)));
+  // The daemon comes last, so as not to take the work out of this sweep's hands, but no slow service may keep it away.
+  const early = setTimeout(() => !dryRun && wereWanted.size > 0 && context.defer(ensureDaemon(context)), DAEMONS_TURN);
   const changes = await inOrder<Target, Change>(recordedDependencies(targets), (target, dependencies) =>
     isolate(context, async (change) => {
       change.changed = await (dryRun ? wouldRestart(context, target) : sweepOne(context, target, dependencies));
       context.report("progress", target.folder.name, "checked");
+      // Whatever waits for a task that is done, waits for what that needed.
+      if (definitionOf(peekRecord(target.folder)?.launch ?? null).task) await dependencies();
     }),
-  );
+  ).finally(() => clearTimeout(early));
 
   // The others were visited only to finish a stop that had been interrupted.
   const checked = targets.filter((target) => wereWanted.has(target) || isWanted(target.folder));
-  // Last, so that a new daemon does not take the work out of this sweep's hands.
   if (!dryRun && checked.length > 0) await ensureDaemon(context);
   const { statuses, errors: unreadable } = await inspectAll(context, checked, { probe: dryRun });
   const errors = distinct([...[...changes.values()].map(({ error }) => error), ...unreadable]);
@@ -82,17 +87,20 @@ async function sweepOne(context: Context, { folder }: Target, dependencies: () =
     await sleep(Math.max(delay, 0) + 2, undefined, { signal: context.signal });
     ({ record, outcomes } = await heal(context, folder, record, null));
   }
-  if (record.phase.kind === "waiting") {
+  const hasWaited = record.phase.kind === "waiting";
+  if (hasWaited) {
     await dependencies();
     ({ record, outcomes } = await heal(context, folder, record, null));
   }
 
   const last = outcomes.at(-1);
   if (last?.kind === "terminate-failed") throw errorOf(folder, record, last.failure);
-  if (last?.kind !== "spawned") return false;
+  // A daemon may have started it while this sweep waited for its dependencies.
+  const run = runOf(record.phase)?.id;
+  if (last?.kind !== "spawned" && !(hasWaited && run !== undefined)) return false;
   context.report("progress", folder.name, "restarting");
   await awaitReady(context, folder, {
-    run: last.run.id,
+    run,
     patience: definitionOf(record.launch).task ? BRIEFLY : undefined,
   });
   return true;

@@ -167,7 +167,7 @@ function advise({ status: own }: Link, { status, record }: Link): string[] {
     hasEnded &&
       !definitionOf(record.launch).auto_restart &&
       status.desired === "running" &&
-      "Set auto_restart = true to have it brought back.",
+      `Give ${name} auto_restart = true to have it brought back.`,
     state === "backoff" && `Try again now: zush services ${name} --start. Give up: zush services ${name} --stop`,
     state === "unhealthy" && `Replace it: zush services ${name} --restart`,
     own.outdated && `Its file has changed since it started. Apply that: zush services ${own.name} --restart`,

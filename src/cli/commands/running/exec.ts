@@ -1,12 +1,11 @@
 import { spawn } from "node:child_process";
 import { constants } from "node:os";
 import { isatty } from "node:tty";
-import { errorCode, InterruptedError, UsageError, ZushError } from "../../../config/errors.ts";
+import { errorCode, UsageError, ZushError } from "../../../config/errors.ts";
+import { borrowAll } from "../../../supervisor/operations/borrow.ts";
 import { distinct } from "../../../supervisor/operations/report.ts";
 import { startAll } from "../../../supervisor/operations/start.ts";
-import { inspect } from "../../../supervisor/operations/status.ts";
 import { stopAll } from "../../../supervisor/operations/stop.ts";
-import { ENDED } from "../../../supervisor/operations/wait.ts";
 import type { CommandContext, Result } from "../../pipeline/command.ts";
 import type { NoOptions } from "../options.ts";
 import { planWhole } from "./plan.ts";
@@ -22,22 +21,19 @@ export async function runExec(context: ExecContext): Promise<Result> {
   const { plan, errors: faults } = await planWhole(context);
   if (faults.length > 0) return { errors: faults };
 
-  const hurry = context.outlastInterrupt();
-  const before = await Promise.all(plan.map(({ target }) => inspect(supervisor, target, { probe: false })));
-  const isLeftOn = (index: number): boolean =>
-    before[index]?.desired === "running" && (before[index].up || !ENDED.includes(before[index].state));
-  const ours = plan.filter((_, index) => !isLeftOn(index)).map(({ target }) => target);
-
+  const hurry = context.interrupts.outlast();
+  const giveBack = await borrowAll(supervisor, plan);
   const result: Result & { errors: ZushError[] } = { errors: [] };
   try {
-    const changes = await startAll(supervisor, plan, { wait: true, dryRun: false });
+    const changes = await startAll(supervisor, plan, { wait: true, dryRun: false, isLoan: true });
     result.errors = distinct(
       plan.map(({ target, isNamed }) => (isNamed ? (changes.get(target)?.error ?? null) : null)),
     );
-    if (result.errors.length === 0) Object.assign(result, await runProgram(context, hurry));
+    if (result.errors.length === 0) Object.assign(result, await runProgram(context));
   } finally {
-    const stops = await stopAll({ ...supervisor, signal: new AbortController().signal, hurry }, ours, {
+    const stops = await stopAll({ ...supervisor, signal: new AbortController().signal, hurry }, await giveBack(), {
       dryRun: false,
+      keepsFailure: true,
     });
     const failures = distinct([...stops.values()].map(({ error }) => error));
     result.errors.push(...failures);
@@ -47,7 +43,7 @@ export async function runExec(context: ExecContext): Promise<Result> {
 }
 
 /** Runs the command on zush's own streams, and gives its exit code as a shell would. */
-function runProgram(context: ExecContext, hurry: AbortSignal): Promise<{ exitCode: number; errors: ZushError[] }> {
+function runProgram(context: ExecContext): Promise<{ exitCode: number; errors: ZushError[] }> {
   const {
     supervisor,
     cwd,
@@ -56,13 +52,9 @@ function runProgram(context: ExecContext, hurry: AbortSignal): Promise<{ exitCod
   supervisor.signal.throwIfAborted();
   context.clearProgress();
   const child = spawn(program, args, { cwd, env: supervisor.environment, stdio: "inherit" });
-  supervisor.signal.addEventListener("abort", () => {
-    const { reason } = supervisor.signal;
-    const signal = (reason instanceof InterruptedError && reason.signal) || "SIGTERM";
-    // A terminal has sent Ctrl-C to the command already.
-    if (signal !== "SIGINT" || !isatty(0)) child.kill(signal as NodeJS.Signals);
-  });
-  hurry.addEventListener("abort", () => child.kill("SIGKILL"));
+  // While it runs, signals are its business. A terminal has sent Ctrl-C to it already.
+  const endDiversion = context.interrupts.divert((signal) => (signal !== "SIGINT" || !isatty(0)) && child.kill(signal));
+  child.on("exit", endDiversion).on("error", endDiversion);
   return new Promise((resolve) => {
     child.on("exit", (code, signal) =>
       resolve({ exitCode: code ?? 128 + constants.signals[signal ?? "SIGKILL"], errors: [] }),

@@ -34,7 +34,8 @@ export async function runUp(context: CommandContext<typeof UP_OPTIONS>): Promise
     grep: null,
     follow: () => !isOver,
   });
-  const ending = holdUp({ ...quiet, hurry: context.outlastInterrupt() }, plan, {
+  const hurry = context.interrupts.outlast();
+  const ending = holdUp({ ...quiet, hurry, lifetime: hurry }, plan, {
     leave: readerLeft.signal,
     tell: context.notice,
   }).finally(() => {

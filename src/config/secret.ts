@@ -1,0 +1,58 @@
+const REDACTED = "[redacted]";
+const BRAND = Symbol.for("zush.Secret");
+/** Shorter values would blot out ordinary text. */
+const SHORTEST = 4;
+
+/** Every value that has been a `Secret` in this process, longest first. */
+let known: string[] = [];
+
+/** A value that shows as "[redacted]" wherever it is printed or serialised. Only `reveal` gives it back. */
+export class Secret {
+  readonly #value: string;
+
+  constructor(value: string) {
+    this.#value = String(value);
+    if (this.#value.length >= SHORTEST && !known.includes(this.#value)) {
+      known = [...known, this.#value].sort((one, other) => other.length - one.length);
+    }
+    Object.defineProperty(this, BRAND, { value: true });
+    Object.defineProperty(this, Symbol.for("nodejs.util.inspect.custom"), { value: () => REDACTED });
+  }
+
+  /** A plugin's dependency may have a copy of this package of its own. */
+  static [Symbol.hasInstance](value: unknown): value is Secret {
+    return typeof value === "object" && value !== null && BRAND in value;
+  }
+
+  reveal(): string {
+    return this.#value;
+  }
+
+  toString(): string {
+    return REDACTED;
+  }
+
+  toJSON(): string {
+    return REDACTED;
+  }
+}
+
+/** Takes the values of secrets out of a text, in case one was revealed and then found its way there. */
+export function redact(text: string): string {
+  return known.reduce((clean, value) => clean.replaceAll(value, REDACTED), text);
+}
+
+/** Whether a text holds a secret, or the place where one was meant to stand. */
+export function holdsSecret(text: string): boolean {
+  return redact(text).includes(REDACTED);
+}
+
+/** A guess from a variable's or a key's name, or from a password in a URL. */
+export function looksSecret(name: string, value = ""): boolean {
+  const words = name.replace(/([a-z])([A-Z])/g, "$1_$2");
+  const isTelling =
+    /secret|passw(or)?d|passphrase|credential|(^|[\W_])(token|pass|(api|access|private|signing|app)[\W_]?key)($|[\W_])/i.test(
+      words,
+    );
+  return (isTelling && !/[\W_](file|path|dir)$/i.test(words)) || /:\/\/[^/\s:]*:[^/\s@]+@/.test(value);
+}

@@ -20,7 +20,8 @@ const root = fileURLToPath(new URL("..", import.meta.url));
 const draft = join(root, "node_modules/.cache", `zush-dist-${process.pid}`);
 
 // These are large and seldom needed. Each gets a file of its own, which a command that does not use it never parses.
-const SEPARATE = ["execa", "got", "toml-eslint-parser", "yaml"];
+const SEPARATE = ["@decimalturn/toml-patch", "execa", "got", "jiti/static", "toml-eslint-parser", "yaml"];
+const fileOf = (name) => name.replace(/^@.*?\/|\/.*/g, "");
 
 const shared = {
   absWorkingDir: root,
@@ -45,7 +46,7 @@ const separateFiles = {
     bundler.onResolve({ filter }, ({ path }) => ({ path: `separate:${path}`, namespace: "separate" }));
     // Re-exported from an ES module, so that a default export means the same as in the source.
     bundler.onLoad({ filter: /^/, namespace: "separate" }, ({ path }) => {
-      const file = JSON.stringify(`./${path.replace("separate:", "")}.cjs`);
+      const file = JSON.stringify(`./${fileOf(path.replace("separate:", ""))}.cjs`);
       return { contents: `export * from ${file}; export { default } from ${file};` };
     });
     bundler.onResolve({ filter: /\.cjs$/, namespace: "separate" }, ({ path }) => ({ path, external: true }));
@@ -61,10 +62,19 @@ const results = await Promise.all([
   }),
   build({
     ...shared,
-    entryPoints: { daemon: "src/supervisor/daemon/main.ts", index: "src/api/index.ts" },
+    entryPoints: {
+      daemon: "src/cli/daemon-main.ts",
+      "plugin-host": "src/cli/plugin-host-main.ts",
+      index: "src/api/index.ts",
+      testing: "src/api/testing.ts",
+    },
     plugins: [separateFiles],
   }),
-  build({ ...shared, entryPoints: Object.fromEntries(SEPARATE.map((name) => [name, name])), minifyWhitespace: true }),
+  build({
+    ...shared,
+    entryPoints: Object.fromEntries(SEPARATE.map((name) => [fileOf(name), name])),
+    minifyWhitespace: true,
+  }),
 ]);
 
 chmodSync(join(draft, "zush.cjs"), 0o755);
@@ -104,10 +114,9 @@ function writeTypes() {
     cwd: root,
     stdio: ["ignore", 2, 2],
   });
-  const reached = new Set(["api/index.d.ts"]);
+  const reached = new Set(["api/index.d.ts", "api/testing.d.ts"]);
   for (const file of reached) {
-    const text = readFileSync(join(all, "src", file), "utf8").replace(/from "(.+?)"/g, (match, specifier) => {
-      if (specifier.startsWith("node:")) return match;
+    const text = readFileSync(join(all, "src", file), "utf8").replace(/from "(.+?)"/g, (_, specifier) => {
       if (!specifier.startsWith(".")) throw new Error(`${file} makes ${specifier} part of the public types`);
       reached.add(join(dirname(file), specifier.replace(/\.ts$/, ".d.ts")));
       return `from "${specifier.replace(/\.ts$/, ".js")}"`;

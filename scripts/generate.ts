@@ -1,11 +1,10 @@
-// Writes the files that follow from the source: the JSON Schemas, and the marked tables in docs/.
+// Writes the files that follow from the source: the JSON Schemas, the command reference, and the marked tables in docs/.
 // With --check it changes nothing, and fails if one is stale.
+import { execFileSync } from "node:child_process";
 import { existsSync, readFileSync, writeFileSync } from "node:fs";
 import { type JsonSchema, toJsonSchema } from "@valibot/to-json-schema";
 import * as v from "valibot";
-import { COMMANDS } from "../src/cli/commands/index.ts";
-import { wordsOf } from "../src/cli/pipeline/command.ts";
-import { type Help, helpOf } from "../src/cli/pipeline/help.ts";
+import { markdownTable } from "../src/cli/output/markdown.ts";
 import { fileSchema } from "../src/config/keys/file-keys.ts";
 import { SERVICE_NAME, serviceSchema } from "../src/config/keys/service-keys.ts";
 import { pendingEventSchema, recordSchema } from "../src/supervisor/lifecycle/record.ts";
@@ -26,7 +25,7 @@ const level = { type: "object", patternProperties: { "^(x-|\\$schema$)": {} }, a
 emit("schema/zush.schema.json", () =>
   json("zush.toml, zush.yaml and config.toml", {
     ...level,
-    properties: { ...settings, env: { ...env, additionalProperties: { ...level, properties: overridable } } },
+    properties: { ...settings, env: { ...env, additionalProperties: { type: "object", properties: overridable } } },
     definitions: { service },
   }),
 );
@@ -41,11 +40,12 @@ fill("docs/configuration.md", {
   "service keys": keyTable(service.properties, ["health", "ready"]),
   "probe keys": keyTable(ready?.properties),
 });
-fill("docs/commands.md", {
-  commands: COMMANDS.commands
-    .map((command) => commandSection(helpOf(COMMANDS, wordsOf(command), command)))
-    .join("\n\n"),
-  "global flags": flagTable(helpOf(COMMANDS, [], null).globalOptions),
+emit("docs/reference.md", () => {
+  const env = { ...process.env, ZUSH_HOME: "/nonexistent" };
+  return execFileSync(process.execPath, ["dist/zush.cjs", "self", "docs", "--built-in", "--dry-run"], {
+    env,
+    encoding: "utf8",
+  });
 });
 
 function convert(schema: v.GenericSchema): JsonSchema {
@@ -74,29 +74,7 @@ function keyTable(properties: JsonSchema["properties"], unexpanded: string[] = [
       ],
       ...(unexpanded.includes(key) ? [] : rows(schema.properties, `${key}.`)),
     ]);
-  return table(["Key", "Default", "Meaning"], rows(properties, ""));
-}
-
-function commandSection({ usage, summary, details, options, examples }: Help): string {
-  const heading = `### \`${usage.replace(" [options]", "").replace("zush self", "zush")}\``;
-  return [
-    heading,
-    `${summary}. ${details}`,
-    ["```sh", ...examples, "```"].join("\n"),
-    ...(options.length > 0 ? [flagTable(options)] : []),
-  ].join("\n\n");
-}
-
-function flagTable(options: Help["options"]): string {
-  return table(
-    ["Flag", "Effect"],
-    options.map(({ flags, summary }) => [`\`${flags.trim()}\``, summary]),
-  );
-}
-
-function table(headings: string[], rows: string[][]): string {
-  const lines = [headings, headings.map(() => "---"), ...rows];
-  return lines.map((cells) => `| ${cells.map((cell) => cell.replaceAll("|", "\\|")).join(" | ")} |`).join("\n");
+  return markdownTable(["Key", "Default", "Meaning"], rows(properties, ""));
 }
 
 function fill(path: string, parts: Record<string, string>): void {

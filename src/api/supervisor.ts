@@ -2,10 +2,12 @@ import { setMaxListeners } from "node:events";
 import { existsSync } from "node:fs";
 import { resolve } from "node:path";
 import { setTimeout as sleep } from "node:timers/promises";
+import { ZUSH } from "../config/app.ts";
 import { errorMessage, InterruptedError, toZushError, UsageError, type ZushError } from "../config/errors.ts";
 import { parseSignal } from "../config/signals.ts";
 import { canonicalPath, homeStorage } from "../config/storage.ts";
 import { Catalog } from "../registry/catalog.ts";
+import { pluginExtensions } from "../registry/plugins/host/extensions.ts";
 import { Chores } from "../supervisor/chores.ts";
 import type { Context } from "../supervisor/context.ts";
 import { linesOf, readLogs } from "../supervisor/logs/reader.ts";
@@ -43,6 +45,8 @@ export function createSupervisor(options: SupervisorOptions = {}): Supervisor {
     const file = options.config === undefined ? null : resolve(cwd, options.config);
     if (file !== null && !existsSync(file)) warn(`${file} does not exist`);
     const catalog = await Catalog.open({
+      app: ZUSH,
+      signal,
       storage,
       environment,
       cwd,
@@ -57,6 +61,7 @@ export function createSupervisor(options: SupervisorOptions = {}): Supervisor {
       storage,
       environment,
       daemon: options.daemon ?? catalog.daemon,
+      extensions: pluginExtensions(),
       signal,
       report,
       defer: (work: Promise<void>) => chores.add(work),

@@ -13,11 +13,15 @@ export type Diversion = (signal: NodeJS.Signals) => unknown;
 export class Interrupts {
   readonly #first = new AbortController();
   readonly #second = new AbortController();
-  #diversion: Diversion | null = null;
+  readonly #giveUp: () => void;
+  #diversion: { take: Diversion; inner: Interrupts | undefined } | null = null;
   #isOutlasted = false;
   #lastAt = Number.NEGATIVE_INFINITY;
+  #grace: NodeJS.Timeout | undefined;
 
-  constructor() {
+  /** `giveUp` is called when the command does not end although it has been told to. */
+  constructor(giveUp: () => void = () => process.exit(130)) {
+    this.#giveUp = giveUp;
     setMaxListeners(0, this.#first.signal, this.#second.signal);
   }
 
@@ -31,9 +35,9 @@ export class Interrupts {
     return this.#second.signal;
   }
 
-  /** Hands signals to another program's keeper until the returned function is called. */
-  divert(diversion: Diversion): () => void {
-    this.#diversion = diversion;
+  /** Hands signals on until the returned function is called. `inner` are those of a command within this one. */
+  divert(take: Diversion, inner?: Interrupts): () => void {
+    this.#diversion = { take, inner };
     return () => {
       this.#diversion = null;
     };
@@ -43,24 +47,37 @@ export class Interrupts {
     this.#first.abort(reason);
   }
 
+  /** Ends the innermost command with an error that was thrown where nothing could catch it. */
+  fail(error: unknown): void {
+    if (this.#diversion?.inner) this.#diversion.inner.fail(error);
+    else this.abort(error);
+  }
+
+  receive(signal: NodeJS.Signals): void {
+    const isEcho = performance.now() - this.#lastAt < ECHO_TIME;
+    this.#lastAt = performance.now();
+    // A closing terminal hangs up more than once, and is in no hurry.
+    if (isEcho || (signal === "SIGHUP" && this.signal.aborted)) return;
+    if (this.#diversion) this.#diversion.take(signal);
+    else if (this.#second.signal.aborted || (this.signal.aborted && !this.#isOutlasted)) this.#giveUp();
+    else {
+      (this.signal.aborted ? this.#second : this.#first).abort(new InterruptedError(undefined, signal));
+      if (!this.#isOutlasted) this.#grace = setTimeout(this.#giveUp, GRACE).unref();
+    }
+  }
+
   /** Takes the process's signals until the returned function is called. */
   listen(): () => void {
-    let grace: NodeJS.Timeout | undefined;
-    const onSignal = (signal: NodeJS.Signals): void => {
-      const isEcho = performance.now() - this.#lastAt < ECHO_TIME;
-      this.#lastAt = performance.now();
-      // A closing terminal hangs up more than once, and is in no hurry.
-      if (isEcho || (signal === "SIGHUP" && this.signal.aborted)) return;
-      if (this.#diversion) return void this.#diversion(signal);
-      if (this.#second.signal.aborted || (this.signal.aborted && !this.#isOutlasted)) process.exit(130);
-      (this.signal.aborted ? this.#second : this.#first).abort(new InterruptedError(undefined, signal));
-      if (!this.#isOutlasted) grace = setTimeout(() => process.exit(130), GRACE).unref();
-    };
+    const onSignal = (signal: NodeJS.Signals): void => this.receive(signal);
     // `on`, not `once`: with no listener of ours left, the lock library's handler would end the process.
     for (const signal of SIGNALS) process.on(signal, onSignal);
     return () => {
-      clearTimeout(grace);
+      this.close();
       for (const signal of SIGNALS) process.off(signal, onSignal);
     };
+  }
+
+  close(): void {
+    clearTimeout(this.#grace);
   }
 }

@@ -1,10 +1,15 @@
-import { errorCode } from "../config/errors.ts";
+import { ZUSH } from "../config/app.ts";
+import { errorCode, errorMessage, ZushError } from "../config/errors.ts";
+import { homeStorage } from "../config/storage.ts";
+import { supplyToPlugins } from "../registry/plugins/loading/supplied.ts";
 import { COMMANDS } from "./commands/index.ts";
 import { Interrupts } from "./interrupts.ts";
 import { runCommandLine } from "./pipeline/run.ts";
+import { pluginModules } from "./plugin-modules.ts";
 
 const interrupts = new Interrupts();
 interrupts.listen();
+supplyToPlugins(pluginModules);
 
 for (const stream of [process.stdout, process.stderr]) {
   // A reader that has left, as `head` does, is no reason to abandon a start or a stop halfway.
@@ -12,16 +17,32 @@ for (const stream of [process.stdout, process.stderr]) {
     if (stream === process.stdout && errorCode(error) !== "EPIPE") process.exitCode ||= 1;
   });
 }
+// A plugin's stray error, or a promise that nothing will ever settle, still ends the command in good order.
+process.on("uncaughtException", (error) =>
+  interrupts.fail(Object.assign(new ZushError("command-failed", errorMessage(error)), { cause: error })),
+);
+process.on("beforeExit", () =>
+  interrupts.fail(new ZushError("command-failed", "the command is waiting for something that will never happen")),
+);
 
-runCommandLine(COMMANDS, process.argv.slice(2), {
-  stdout: process.stdout,
-  stderr: process.stderr,
-  environment: process.env,
+const { env: environment, stdout, stderr } = process;
+const host = {
+  app: ZUSH,
+  storage: homeStorage(environment),
+  stdin: () => process.stdin,
+  stdout,
+  stderr,
+  environment,
   cwd: currentFolder(),
   interrupts,
-}).then((code) => {
-  // Not `process.exit`, which would cut off output that a pipe has not taken yet.
+};
+runCommandLine(COMMANDS, process.argv.slice(2), host).then(async (code) => {
   process.exitCode ||= code;
+  // A timer or a socket that a plugin has left open must not keep the command from ending, nor may output be cut off.
+  await Promise.all(
+    [stdout, stderr].map((stream) => stream.writableLength > 0 && new Promise((resolve) => stream.write("", resolve))),
+  );
+  process.exit();
 });
 
 function currentFolder(): string {

@@ -3,14 +3,19 @@ import { ConfigError, formatKey, type KeyPath, KeyProblem } from "./errors.ts";
 import { type FileKeys, fileSchema } from "./keys/file-keys.ts";
 import { validate } from "./keys/values.ts";
 import type { Environment } from "./storage.ts";
+import { nearest } from "./suggest.ts";
 import { readTextFile } from "./text-file.ts";
 
 const MAX_SERVICES = 5000;
+const KNOWN = Object.keys(fileSchema.entries);
 
 /** A project's or the user's file, with the chosen `[env.NAME]` laid over it. */
 export interface ConfigFile {
   path: string;
-  settings: Omit<FileKeys, "services" | "env">;
+  settings: Omit<FileKeys, "services" | "env" | "default">;
+  /** Where settings for commands stand, the winning place first. */
+  layers: { path: KeyPath; values: Table }[];
+  lineOf(key: KeyPath): Promise<number | null>;
   /** The names of its `[env.NAME]` tables. */
   profiles: string[];
   /** Each service's keys, not yet checked. */
@@ -26,16 +31,25 @@ export async function readConfigFile(
   path: string,
   profile: string | null,
   environment: Environment,
+  /** Given for the user's own file, which may also hold settings in tables at its top level. */
+  defaults?: Table,
 ): Promise<ConfigFile | null> {
   const warnings: string[] = [];
   const text = readTextFile(path, (warning) => warnings.push(warning));
-  if (text === null) return null;
-  const document = await parse(text, path, environment);
+  if (text === null && Object.keys(defaults ?? {}).length === 0) return null;
+  const parsed = await parse(text ?? "", path, environment);
+  const document = defaults ? { ...parsed, data: layer(defaults, parsed.data) as Table } : parsed;
   const locate = async (key: KeyPath, { problem, remedy }: KeyProblem): Promise<ConfigError> =>
     new ConfigError({ file: path, line: await document.lineOf(key), key: formatKey(key) }, problem, remedy);
   const check = async (table: Table, prefix: KeyPath): Promise<FileKeys> => {
     // `x-` keys are free for YAML anchors, and `$schema` for editors.
-    const own = Object.entries(table).filter(([key]) => !key.startsWith("x-") && key !== "$schema");
+    const isSetting = ([key, value]: [string, unknown]): boolean =>
+      !KNOWN.includes(key) &&
+      (prefix.length > 0 || (defaults !== undefined && isTable(value))) &&
+      !(isTable(value) && nearest(key, ["services"]));
+    const own = Object.entries(table).filter(
+      (entry) => !entry[0].startsWith("x-") && entry[0] !== "$schema" && !isSetting(entry),
+    );
     try {
       return validate(fileSchema, Object.fromEntries(own));
     } catch (error) {
@@ -43,9 +57,14 @@ export async function readConfigFile(
     }
   };
 
-  const { services: _, env: profiles, ...settings } = await check(document.data, []);
+  const { services: _, env: profiles, default: common, ...settings } = await check(document.data, []);
   const overlay = profile !== null && Object.hasOwn(profiles, profile) ? (profiles[profile] ?? {}) : {};
-  const { services: overrides, env: _nested, ...overlaySettings } = await check(overlay, ["env", profile ?? ""]);
+  const {
+    services: overrides,
+    env: _nested,
+    default: _default,
+    ...overlaySettings
+  } = await check(overlay, ["env", profile ?? ""]);
 
   // Taken from the document itself, since validation leaves out keys such as `constructor`.
   const services = new Map(Object.entries((document.data.services ?? {}) as Table));
@@ -58,6 +77,12 @@ export async function readConfigFile(
   return {
     path,
     settings: { ...settings, ...overlaySettings },
+    layers: [
+      { path: ["env", profile ?? ""], values: withoutKnown(overlay) },
+      { path: ["default"], values: common },
+      { path: [], values: defaults ? withoutKnown(document.data) : {} },
+    ],
+    lineOf: document.lineOf,
     profiles: Object.keys(profiles),
     services,
     faults: new Map(
@@ -75,6 +100,12 @@ export async function readConfigFile(
   };
 }
 
+/** A file as it is written, with nothing checked or layered; null if there is none. */
+export async function readDocument(file: string, environment: Environment): Promise<Document | null> {
+  const text = readTextFile(file);
+  return text === null ? null : parse(text, file, environment);
+}
+
 async function parse(text: string, file: string, environment: Environment): Promise<Document> {
   switch (formatOf(file)) {
     case "yaml":
@@ -84,6 +115,10 @@ async function parse(text: string, file: string, environment: Environment): Prom
     case "toml":
       return (await import("./documents/toml.ts")).readToml(text, file);
   }
+}
+
+function withoutKnown(table: Table): Table {
+  return Object.fromEntries(Object.entries(table).filter(([key]) => !KNOWN.includes(key) && !/^(x-|\$)/.test(key)));
 }
 
 const PROBE_KINDS = ["http", "tcp", "exec", "log"];

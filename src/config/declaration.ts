@@ -1,3 +1,4 @@
+import { dirname } from "node:path";
 import type { ConfigFile } from "./config-file.ts";
 import type { Table } from "./documents/document.ts";
 import { ConfigError, KeyProblem } from "./errors.ts";
@@ -5,9 +6,35 @@ import { parseService, SERVICE_NAME, type ServiceDefinition } from "./keys/servi
 import { findReferences } from "./references.ts";
 import { didYouMean } from "./suggest.ts";
 
+/** Stands in a service's keys for a function of its plugin. */
+export const CALLBACK = ["(plugin callback)"];
+
+export function isCallback(command: unknown): boolean {
+  return Array.isArray(command) && command.length === 1 && command[0] === CALLBACK[0];
+}
+
+/** The plugin that declares a service, as far as it takes to load it again from anywhere. */
+export interface PluginOrigin {
+  name: string;
+  /** Null for one that a program has passed in, and that exists only there. */
+  entry: string | null;
+  /** The project that must be trusted for it to run. */
+  trust: string | null;
+  /** The variables whose values it gives only when asked. */
+  secrets: string[];
+}
+
+/** Where services are declared: a file, or a plugin. */
+export interface ServiceSource extends Pick<ConfigFile, "path" | "services" | "faults" | "explain" | "profiles"> {
+  directory?: string;
+  plugin?: PluginOrigin;
+}
+
 /** One service as its file declares it now. */
 export interface Declaration {
   file: string;
+  directory: string;
+  plugin: PluginOrigin | null;
   profile: string | null;
   /** Its keys as they were written. */
   keys: Table;
@@ -19,7 +46,7 @@ export interface Declaration {
 
 /** Checks one service of a file. A fault is returned, not thrown, because it concerns no other service. */
 export async function declare(
-  file: ConfigFile,
+  file: ServiceSource,
   name: string,
   profile: string | null,
 ): Promise<Declaration | ConfigError> {
@@ -32,7 +59,18 @@ export async function declare(
     const keys = file.services.get(name) as Table;
     const definition = parseService(keys);
     const peerPorts = checkReferences(file, keys, definition);
-    return file.faults.get(name) ?? { file: file.path, profile, keys, definition, peerPorts, explain };
+    return (
+      file.faults.get(name) ?? {
+        file: file.path,
+        directory: file.directory ?? dirname(file.path),
+        plugin: file.plugin ?? null,
+        profile,
+        keys,
+        definition,
+        peerPorts,
+        explain,
+      }
+    );
   } catch (error) {
     if (error instanceof KeyProblem) return explain(error);
     throw error;
@@ -43,7 +81,7 @@ export function isDeclaration(value: Declaration | ConfigError | null): value is
   return value !== null && !(value instanceof ConfigError);
 }
 
-function checkReferences(file: ConfigFile, keys: Table, definition: ServiceDefinition): Declaration["peerPorts"] {
+function checkReferences(file: ServiceSource, keys: Table, definition: ServiceDefinition): Declaration["peerPorts"] {
   const peerPorts: Declaration["peerPorts"] = {};
   const { description: _, ...expanded } = keys;
   for (const { reference, path } of findReferences(expanded)) {

@@ -15,9 +15,12 @@ export class ZushError extends Error {
   readonly recoverable: boolean;
   readonly details: Record<string, unknown>;
 
-  constructor(kind: string, message: string, options: ErrorOptions = {}) {
-    super(message);
-    this.kind = kind;
+  constructor(message: string, options?: ErrorOptions);
+  constructor(kind: string, message: string, options?: ErrorOptions);
+  constructor(first: string, second?: string | ErrorOptions, third?: ErrorOptions) {
+    const options = (typeof second === "string" ? third : second) ?? {};
+    super(typeof second === "string" ? second : first);
+    this.kind = typeof second === "string" ? first : new.target === UsageError ? "usage" : "command-failed";
     this.hint = options.hint ?? null;
     this.recoverable = options.recoverable ?? false;
     this.details = options.details ?? {};
@@ -39,13 +42,21 @@ export interface Place {
 export class ConfigError extends ZushError {
   override readonly exitCode: number = 2;
 
-  constructor({ file, line = null, key = null }: Place, problem: string, remedy: string) {
-    const where = line === null ? file : `${file}:${line}`;
-    super("config", `${where}: ${key === null ? "" : `${key} `}${problem}`, {
-      hint: remedy,
-      details: { file, line, key },
-    });
+  constructor(message: string, options?: ErrorOptions);
+  constructor(place: Place, problem: string, remedy: string);
+  constructor(place: string | Place, second?: string | ErrorOptions, remedy?: string) {
+    super(
+      "config",
+      typeof place === "string" ? place : describePlace(place) + second,
+      typeof place === "string"
+        ? (second as ErrorOptions)
+        : { hint: remedy, details: { file: place.file, line: place.line ?? null, key: place.key ?? null } },
+    );
   }
+}
+
+function describePlace({ file, line, key }: Place): string {
+  return `${line ? `${file}:${line}` : file}: ${key ? `${key} ` : ""}`;
 }
 
 export class InterruptedError extends ZushError {

@@ -2,10 +2,20 @@ import { existsSync, linkSync, mkdirSync, rmSync, writeFileSync } from "node:fs"
 import { dirname } from "node:path";
 import type { Storage } from "./storage.ts";
 
-const TEMPLATE = `# Your own zush settings. A project's zush.toml takes the same keys, and wins over this file.
+export const USER_CONFIG = `# Your own zush settings. A project's zush.toml takes the same keys, and wins over this file.
 
 # The format of results: "text", "json", "yaml", or "auto" for text on a terminal and JSON in a pipe.
 # format = "auto"
+
+# With "off", no daemon is started, and only zush sweep restarts services.
+# daemon = "auto"
+
+# Folders in which to look for plugins, whose names begin with zush_ or zush-.
+# envs = ["~/zush-plugins"]
+
+# Settings for plugin commands. Keep this file private if they include secrets.
+# [default]
+# shop.region = "eu"
 
 # Services declared here belong to you, not to a project, and can be named from any folder.
 # [services.cache]
@@ -15,20 +25,22 @@ const TEMPLATE = `# Your own zush settings. A project's zush.toml takes the same
 # auto_restart = true
 `;
 
-/** Writes a commented `config.toml` on first use. No command depends on it, so a failure is passed over. */
-export function ensureUserConfig({ configFile }: Storage): void {
-  if (existsSync(configFile)) return;
+/** Writes a commented `config.toml` on first use. No command depends on it, so a failure is passed over. True if it wrote one. */
+export function ensureUserConfig({ configFile }: Storage): boolean {
+  if (existsSync(configFile)) return false;
   const draft = `${configFile}.${process.pid}.tmp`;
   try {
     mkdirSync(dirname(configFile), { recursive: true, mode: 0o700 });
     try {
-      writeFileSync(draft, TEMPLATE, { mode: 0o600 });
+      writeFileSync(draft, USER_CONFIG, { mode: 0o600 });
       // Unlike a rename, a link never replaces a file that appeared in the meantime.
       linkSync(draft, configFile);
+      return true;
     } finally {
       rmSync(draft, { force: true });
     }
   } catch {
     // The disk is full or read-only, or another command wrote the file first.
+    return false;
   }
 }

@@ -1,23 +1,33 @@
 import { existsSync } from "node:fs";
+import { type App, readVariable, variableOf } from "../config/app.ts";
 import type { ConfigFile } from "../config/config-file.ts";
-import { type Declaration, declare, isDeclaration } from "../config/declaration.ts";
-import { ConfigError, KeyProblem, UsageError } from "../config/errors.ts";
+import { type Declaration, declare } from "../config/declaration.ts";
+import { ConfigError, UsageError } from "../config/errors.ts";
 import { SERVICE_NAME } from "../config/keys/service-keys.ts";
+import { Settings } from "../config/settings.ts";
 import { canonicalPath, type Environment, type Storage } from "../config/storage.ts";
 import { didYouMean } from "../config/suggest.ts";
 import type { Target } from "../supervisor/operations/target.ts";
 import { foldersOf, type ServiceFolder, serviceFolder } from "../supervisor/store/folder.ts";
-import { allFolders, peekRecord } from "../supervisor/store/record-file.ts";
+import { allFolders } from "../supervisor/store/record-file.ts";
 import { ConfigFiles, type FileReading, isParsed } from "./config-files.ts";
+import type { Source } from "./plugins/discovery.ts";
+import { PluginIndex, serviceKey } from "./plugins/plugin-index.ts";
 import { findProject, isActive, type Project, projectOfFile } from "./project.ts";
+import { Targets } from "./targets.ts";
 
 export interface CatalogOptions {
+  app: App;
   storage: Storage;
   environment: Environment;
   cwd: string;
   /** A file to read in place of the nearest one. */
   file: string | null;
   profile: string | null;
+  mockPath?: string | null;
+  /** Plugins that a program passes in. */
+  embedded?: readonly unknown[];
+  signal?: AbortSignal;
 }
 
 /** The project, or the user. */
@@ -26,16 +36,15 @@ interface Scope {
   reading: FileReading;
 }
 
-/** The services that can be named from one folder: those that files declare, and those that are on record. */
+/** What can be named from one folder: the services of files, plugins and records, and the plugins themselves. */
 export class Catalog {
   readonly project: Project | null;
-  readonly #storage: Storage;
-  readonly #environment: Environment;
-  readonly #profile: string | null;
-  readonly #files: ConfigFiles;
-  readonly #targets = new Map<string, Promise<Target>>();
+  readonly options: CatalogOptions;
   /** The project first, if there is one. */
   readonly #scopes: Scope[] = [];
+  readonly #files: ConfigFiles;
+  readonly #targets: Targets;
+  #plugins: Promise<PluginIndex> | undefined;
 
   static async open(options: CatalogOptions): Promise<Catalog> {
     const catalog = new Catalog(options);
@@ -50,13 +59,16 @@ export class Catalog {
     return catalog;
   }
 
-  private constructor({ storage, environment, cwd, file, profile }: CatalogOptions) {
-    if (file === null) this.project = findProject(storage, cwd);
+  private constructor(options: CatalogOptions) {
+    const { app, storage, cwd, file } = options;
+    if (file === null) this.project = findProject(storage, cwd, app);
     else this.project = canonicalPath(file) === canonicalPath(storage.configFile) ? null : projectOfFile(file);
-    this.#storage = storage;
-    this.#environment = environment;
-    this.#profile = profile;
-    this.#files = new ConfigFiles(environment);
+    this.options = options;
+    this.#files = new ConfigFiles(options);
+    this.#targets = new Targets(options, this.#files, {
+      readingOf: (project) => this.#scopes.find((scope) => scope.project === project)?.reading ?? null,
+      plugins: () => this.plugins(),
+    });
   }
 
   /** The files that could be read, the project's first. */
@@ -64,17 +76,37 @@ export class Catalog {
     return this.#scopes.map(({ reading }) => reading).filter(isParsed);
   }
 
+  get settings(): Settings {
+    const { app, environment, storage } = this.options;
+    return new Settings(app, environment, this.files, storage.configFile);
+  }
+
+  /** The files that do not parse. */
+  unreadable(): ConfigError[] {
+    return this.#scopes.flatMap(({ reading }) => (reading instanceof ConfigError ? [reading] : []));
+  }
+
   /** Whether starts and sweeps leave a daemon behind: by `ZUSH_DAEMON`, the project's file, or the user's. */
   get daemon(): "auto" | "off" {
-    const variable = this.#environment.ZUSH_DAEMON?.toLowerCase();
+    const { app, environment } = this.options;
+    const variable = readVariable(app, environment, "daemon")?.toLowerCase();
     if (variable === "auto" || variable === "off") return variable;
-    if (variable) throw new UsageError("usage", "ZUSH_DAEMON must be auto or off", { hint: "correct it, or unset it" });
+    if (variable)
+      throw new UsageError("usage", `${variableOf(app, "daemon")} must be auto or off`, {
+        hint: "correct it, or unset it",
+      });
     return this.files.find(({ settings }) => settings.daemon !== undefined)?.settings.daemon ?? "auto";
+  }
+
+  /** Looked for only when asked for, so that a sweep never waits for one. */
+  plugins(): Promise<PluginIndex> {
+    this.#plugins ??= this.#openPlugins();
+    return this.#plugins;
   }
 
   /** An error if the `[env.NAME]` that was asked for is in no file, and every file could be read. */
   async unknownProfile(): Promise<UsageError | null> {
-    const profile = this.#profile;
+    const { profile } = this.options;
     const known = this.files.flatMap(({ profiles }) => profiles);
     if (profile === null || known.includes(profile) || (await this.faults("all")).length > 0) return null;
     const hint =
@@ -94,17 +126,17 @@ export class Catalog {
   }
 
   /** Every service in reach, or only those of the project (outside one, the user's). */
-  list(within: "all" | "nearest"): Promise<Target[]> {
-    return Promise.all(
-      this.#within(within).flatMap((scope) =>
-        this.#namesIn(scope).map((name) => this.#target(this.#folder(scope, name))),
-      ),
+  async list(within: "all" | "nearest"): Promise<Target[]> {
+    const plugins = await this.plugins();
+    const folders = this.#within(within).flatMap((scope) =>
+      this.#namesIn(scope, plugins).map((name) => this.#folder(scope, name)),
     );
+    return Promise.all(folders.map((folder) => this.#targets.get(folder, plugins)));
   }
 
   /** Every service on record, in any project. */
   recorded(): Promise<Target[]> {
-    return Promise.all(allFolders(this.#storage).map((folder) => this.#target(folder)));
+    return Promise.all(allFolders(this.options.storage).map((folder) => this.#targets.get(folder, null)));
   }
 
   /** Looks up every name before anything is done, so that one typo changes nothing. */
@@ -114,32 +146,57 @@ export class Catalog {
     return targets;
   }
 
-  async find(name: string): Promise<Target> {
+  /** For a plugin, its own service comes before a project's of the same name. */
+  async find(name: string, asker?: Source): Promise<Target> {
+    const plugins = await this.plugins();
+    const owner = asker && plugins.claims.services.get(serviceKey(asker.project, name))?.source;
+    if (asker && owner && (owner.entry ?? owner.name) === (asker.entry ?? asker.name))
+      return this.#targets.get(this.#folder(asker, name), plugins);
+
     const broken = this.#scopes.find(({ reading }) => reading instanceof ConfigError);
     // A file that does not parse may well declare this name, so what lies behind it counts only if it is running.
     const readable = broken ? this.#scopes.slice(0, this.#scopes.indexOf(broken)) : this.#scopes;
-    const declaring = readable.find(({ reading }) => isParsed(reading) && reading.services.has(name));
+    const declaring = readable.find((scope) => this.#declaredIn(scope, plugins).has(name));
     if (SERVICE_NAME.test(name)) {
       const isOnRecord = (candidate: Scope): boolean => existsSync(this.#folder(candidate, name).path);
-      const scope =
-        this.#scopes.find(
-          (candidate) =>
-            candidate === declaring ||
-            isActive(this.#folder(candidate, name)) ||
-            (candidate === broken && isOnRecord(candidate)),
-        ) ?? readable.find(isOnRecord);
-      if (scope) return this.#target(this.#folder(scope, name));
-    } else if (declaring && isParsed(declaring.reading)) {
+      const isMeant = (candidate: Scope): boolean =>
+        candidate === declaring ||
+        isActive(this.#folder(candidate, name)) ||
+        (candidate === broken && isOnRecord(candidate));
+      const scope = this.#scopes.find(isMeant) ?? readable.find(isOnRecord);
+      if (scope) return this.#targets.get(this.#folder(scope, name), plugins);
+    } else if (declaring && isParsed(declaring.reading) && declaring.reading.services.has(name)) {
       throw await declare(declaring.reading, name, null);
     }
-    throw broken?.reading ?? this.#unknown(name);
+    throw broken?.reading ?? this.#unknown(name, plugins);
   }
 
-  #unknown(name: string): UsageError {
-    const known = this.#scopes.flatMap((scope) => this.#namesIn(scope));
-    const elsewhere = allFolders(this.#storage).find((folder) => folder.name === name)?.project;
+  async #openPlugins(): Promise<PluginIndex> {
+    const { mockPath = null, embedded = [], signal, storage } = this.options;
+    const files = this.#scopes.flatMap(({ project, reading }) =>
+      isParsed(reading) ? [{ file: reading, project }] : [],
+    );
+    const index = await PluginIndex.open({ ...this.options, mockPath, embedded, files }, signal);
+    const wishes = index.entries.flatMap(({ source, manifest }) =>
+      manifest?.events.length ? [{ source, types: manifest.events }] : [],
+    );
+    if (wishes.length > 0 || existsSync(`${storage.stateDirectory}/plugins/subscriptions`)) {
+      // A file that does not parse says nothing about its plugins.
+      const owners =
+        mockPath === null
+          ? this.#scopes.filter(({ reading }) => !(reading instanceof ConfigError)).map(({ project }) => project)
+          : [];
+      (await import("./plugins/host/subscriptions.ts")).subscribe(storage, owners, wishes);
+    }
+    return index;
+  }
+
+  #unknown(name: string, plugins: PluginIndex): UsageError {
+    const known = this.#scopes.flatMap((scope) => this.#namesIn(scope, plugins));
+    const elsewhere = allFolders(this.options.storage).find((folder) => folder.name === name)?.project;
     const hint =
       didYouMean(name, known) ??
+      plugins.problems().find((problem) => /does not load|not loaded/.test(problem)) ??
       (elsewhere ? `${elsewhere} has one of that name; go there, or add -C with that folder` : undefined) ??
       (known.length > 0
         ? `the services here are ${known.slice(0, 12).join(", ")}${known.length > 12 ? ", …" : ""}`
@@ -157,70 +214,24 @@ export class Catalog {
     return within === "all" ? this.#scopes : this.#scopes.slice(0, 1);
   }
 
-  #folder({ project }: Scope, name: string): ServiceFolder {
-    return serviceFolder(this.#storage, project, name);
+  #folder({ project }: Pick<Scope, "project">, name: string): ServiceFolder {
+    return serviceFolder(this.options.storage, project, name);
+  }
+
+  #declaredIn({ project, reading }: Scope, plugins: PluginIndex): Set<string> {
+    const prefix = serviceKey(project, "");
+    const ofPlugins = [...plugins.claims.services.keys()]
+      .filter((key) => key.startsWith(prefix))
+      .map((key) => key.slice(prefix.length));
+    return new Set([...(isParsed(reading) ? reading.services.keys() : []), ...ofPlugins]);
   }
 
   /** One that was removed from its file stays listed until it has been stopped. */
-  #namesIn({ project, reading }: Scope): string[] {
-    const declared = new Set(isParsed(reading) ? reading.services.keys() : []);
-    const leftOver = foldersOf(this.#storage, project).filter(
-      (folder) => !declared.has(folder.name) && (!isParsed(reading) || isActive(folder)),
+  #namesIn(scope: Scope, plugins: PluginIndex): string[] {
+    const declared = this.#declaredIn(scope, plugins);
+    const leftOver = foldersOf(this.options.storage, scope.project).filter(
+      (folder) => !declared.has(folder.name) && (!isParsed(scope.reading) || isActive(folder)),
     );
     return [...[...declared].filter((name) => SERVICE_NAME.test(name)), ...leftOver.map(({ name }) => name)];
-  }
-
-  #target(folder: ServiceFolder): Promise<Target> {
-    const target = this.#targets.get(folder.path) ?? this.#readTarget(folder);
-    this.#targets.set(folder.path, target);
-    return target;
-  }
-
-  async #readTarget(folder: ServiceFolder): Promise<Target> {
-    const { name } = folder;
-    let reading = this.#scopes.find(({ project }) => project === folder.project)?.reading ?? null;
-    let profile = this.#profile;
-    if (reading === null || (isParsed(reading) && !reading.services.has(name))) {
-      // It belongs to another project, or was started from a file named by --config.
-      const launch = peekRecord(folder)?.launch;
-      profile ??= launch?.profile ?? null;
-      reading = launch?.file ? await this.#files.read(launch.file, profile) : null;
-    }
-    const file = isParsed(reading) ? reading : null;
-    const applied = profile !== null && file?.profiles.includes(profile) ? profile : null;
-    const declaration = file
-      ? file.services.has(name)
-        ? await declare(file, name, applied)
-        : null
-      : (reading as ConfigError | null);
-    return {
-      folder,
-      declaration,
-      dependencies: async () =>
-        file && isDeclaration(declaration) ? this.#dependenciesOf(folder, file, declaration) : [],
-      hasChangedSince: (launch) => this.#files.haveChanged(name, launch),
-    };
-  }
-
-  /** A dependency is looked up in the service's own file, then in the user's. */
-  async #dependenciesOf(
-    folder: ServiceFolder,
-    file: ConfigFile,
-    { definition, explain }: Declaration,
-  ): Promise<Target[]> {
-    const users = this.#scopes.at(-1)?.reading ?? null;
-    const targets: Target[] = [];
-    for (const name of new Set(definition.depends_on)) {
-      const isOwn = file.services.has(name);
-      if (!SERVICE_NAME.test(name) || !(isOwn || (isParsed(users) && users.services.has(name)))) {
-        const remedy = didYouMean(name, file.services.keys()) ?? "declare it, or remove it from the list";
-        throw await explain(
-          new KeyProblem(["depends_on"], `names an unknown service (${folder.name} → ${name})`, remedy),
-        );
-      }
-      const dependency = serviceFolder(this.#storage, isOwn ? folder.project : null, name);
-      targets.push(await this.#target(dependency));
-    }
-    return targets;
   }
 }

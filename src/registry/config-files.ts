@@ -1,29 +1,33 @@
 import { isDeepStrictEqual } from "node:util";
+import type { App } from "../config/app.ts";
 import { type ConfigFile, readConfigFile } from "../config/config-file.ts";
 import { formatOf } from "../config/documents/document.ts";
 import { ConfigError } from "../config/errors.ts";
-import type { Environment } from "../config/storage.ts";
+import type { Environment, Storage } from "../config/storage.ts";
 import type { Launch } from "../supervisor/launch/launch.ts";
 
 export type FileReading = ConfigFile | ConfigError | null;
 
 /** The files that one command reads, each parsed once. A broken one is a value here, since it must not stop a stop. */
 export class ConfigFiles {
-  readonly #environment: Environment;
+  readonly #options: { app: App; storage: Storage; environment: Environment };
   readonly #readings = new Map<string, Promise<FileReading>>();
 
-  constructor(environment: Environment) {
-    this.#environment = environment;
+  constructor(options: { app: App; storage: Storage; environment: Environment }) {
+    this.#options = options;
   }
 
   read(file: string, profile: string | null): Promise<FileReading> {
+    const { app, storage, environment } = this.#options;
     const key = JSON.stringify([file, profile]);
     const reading =
       this.#readings.get(key) ??
-      readConfigFile(file, profile, this.#environment).catch((error: unknown) => {
-        if (error instanceof ConfigError) return error;
-        throw error;
-      });
+      readConfigFile(file, profile, environment, file === storage.configFile ? app.defaults : undefined).catch(
+        (error: unknown) => {
+          if (error instanceof ConfigError) return error;
+          throw error;
+        },
+      );
     this.#readings.set(key, reading);
     return reading;
   }

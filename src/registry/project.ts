@@ -1,5 +1,6 @@
 import { existsSync, statSync } from "node:fs";
 import { basename, dirname, join, resolve } from "node:path";
+import type { App } from "../config/app.ts";
 import { canonicalPath, type Storage } from "../config/storage.ts";
 import { runOf } from "../supervisor/lifecycle/record.ts";
 import { foldersOf, type ServiceFolder, scopePath } from "../supervisor/store/folder.ts";
@@ -14,16 +15,20 @@ export interface Project {
   shadowed: string[];
 }
 
-export const PROJECT_FILES = ["zush.toml", "zush.yaml", "zush.yml"];
+export function projectFilesOf({ name }: App): string[] {
+  return ["toml", "yaml", "yml"].map((ending) => `${name}.${ending}`);
+}
 
 /** The nearest `zush.toml` or `zush.yaml` upward, else a Procfile right here, else the nearest folder with services on record. */
-export function findProject(storage: Storage, cwd: string): Project | null {
+export function findProject(storage: Storage, cwd: string, app: App): Project | null {
   const start = canonicalPath(cwd);
   const ancestors = [start];
   for (let folder = start; dirname(folder) !== folder; folder = dirname(folder)) ancestors.push(dirname(folder));
 
   const filesIn = (directory: string): string[] =>
-    PROJECT_FILES.map((name) => join(directory, name)).filter(existsSync);
+    projectFilesOf(app)
+      .map((name) => join(directory, name))
+      .filter(existsSync);
   const procfile = join(start, "Procfile");
   const withoutFile = (directory: string): Project => ({
     directory,

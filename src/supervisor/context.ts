@@ -1,4 +1,5 @@
 import type { Environment, Storage } from "../config/storage.ts";
+import type { Extensions } from "./extensions.ts";
 
 /** What every operation of the supervisor is given by its caller. */
 export interface Context {
@@ -7,6 +8,7 @@ export interface Context {
   environment: Environment;
   /** Whether a start or a sweep leaves a daemon behind. */
   daemon: "auto" | "off";
+  extensions: Extensions;
   signal: AbortSignal;
   /** Once aborted, a stop waits for nothing and kills at once. */
   hurry?: AbortSignal;
@@ -14,5 +16,5 @@ export interface Context {
   lifetime?: AbortSignal;
   /** Takes work that must delay no service, such as a hook. The caller waits for it before it ends. */
   defer(work: Promise<void>): void;
-  report(level: "progress" | "warning" | "event" | "debug", service: string, message: string): void;
+  report(level: "progress" | "warning" | "notice" | "event" | "debug", service: string, message: string): void;
 }

@@ -5,7 +5,9 @@ import { test } from "node:test";
 import { freePort } from "../support/processes.ts";
 import { ROOT, sandbox, WITH_DAEMON, ZUSH } from "../support/sandbox.ts";
 
-const PAGES = ["README.md", ...readdirSync(join(ROOT, "docs")).map((name) => `docs/${name}`)];
+const PAGES = ["README.md", ...readdirSync(join(ROOT, "docs")).map((name) => `docs/${name}`)].filter(
+  (page) => page !== "docs/reference.md",
+);
 
 for (const page of PAGES) {
   const text = readFileSync(join(ROOT, page), "utf8");

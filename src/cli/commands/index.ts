@@ -1,7 +1,11 @@
 import type { CommandTree } from "../pipeline/command.ts";
 import { BACKGROUND_COMMANDS } from "./background/index.ts";
+import { CHECK_COMMANDS } from "./checks/index.ts";
 import { OBSERVING_COMMANDS } from "./observing/index.ts";
+import { PLUGIN_COMMANDS } from "./plugins/index.ts";
 import { RUNNING_COMMANDS } from "./running/index.ts";
+import { SETTINGS_COMMANDS } from "./settings/index.ts";
+import { SHELL_COMMANDS } from "./shell/index.ts";
 
 /** The built-in commands. Each one's code is loaded only when it runs. */
 export const COMMANDS: CommandTree = {
@@ -26,6 +30,16 @@ export const COMMANDS: CommandTree = {
       help: "Bring services back after a reboot, and sweep on a timer",
       examples: ["boot install", "boot status", "boot print --via cron"],
     },
+    { words: ["self", "plugins"], help: "List, check, write and install plugins", examples: [] },
+    { words: ["self", "cache"], help: "Look at what is cached of plugins", examples: [] },
   ],
-  commands: [...RUNNING_COMMANDS, ...OBSERVING_COMMANDS, ...BACKGROUND_COMMANDS],
+  commands: [
+    ...RUNNING_COMMANDS,
+    ...OBSERVING_COMMANDS,
+    ...BACKGROUND_COMMANDS,
+    ...PLUGIN_COMMANDS,
+    ...SETTINGS_COMMANDS,
+    ...CHECK_COMMANDS,
+    ...SHELL_COMMANDS,
+  ],
 };

@@ -1,4 +1,7 @@
+import { stripVTControlCharacters } from "node:util";
+import { branded, readVariable } from "../../config/app.ts";
 import type { ZushError } from "../../config/errors.ts";
+import { redact } from "../../config/secret.ts";
 import type { Host } from "../pipeline/host.ts";
 import type { Intent } from "../pipeline/intent.ts";
 import { toJson } from "./serialise.ts";
@@ -26,7 +29,7 @@ export class Diagnostics {
     this.#style = styleOf(host.stderr, flags, host.environment);
     this.#spinner = new Spinner(host.stderr, this.#style);
     this.#resultIsJson = resultIsJson;
-    const named = host.environment.ZUSH_LOG_LEVEL?.toLowerCase() ?? "";
+    const named = readVariable(host.app, host.environment, "log_level")?.toLowerCase() ?? "";
     const fromVariable = LEVELS.findIndex((level) => level === named || level === LEVEL_ALIASES[named]);
     this.#threshold = flags.quiet
       ? 0
@@ -37,36 +40,53 @@ export class Diagnostics {
           : fromVariable;
   }
 
-  progress(service: string, message: string): void {
+  /** Of a service or, with null, of the command itself. */
+  progress(service: string | null, message: string, amount?: { done: number; total?: number }): void {
     const { flags } = this.#intent;
     if (flags.quiet) return;
-    if (flags["progress-events"])
-      this.#line(toJson({ type: "progress", at: new Date().toISOString(), service, message }));
-    else if (this.#shows("info", "supervisor")) this.log("info", "supervisor", `${service}: ${message}`);
-    else if (this.#style.isFancy && !this.#isJson()) this.#spinner.update(service, printable(message));
+    const count = amount ? ` (${[amount.done, amount.total].filter((number) => number !== undefined).join("/")})` : "";
+    const text = `${service === null ? "" : `${service}: `}${message}${count}`;
+    if (flags["progress-events"]) this.#json({ type: "progress", service, message, ...amount });
+    else if (this.#shows("info", "supervisor")) this.log("info", "supervisor", text);
+    else if (this.#isJson()) return;
+    else if (this.#style.isFancy) this.#spinner.update(service, printable(redact(message + count)));
+    else if (service === null && (flags.plain || this.#host.stderr.isTTY)) this.#line(printable(text));
   }
 
-  log(level: Exclude<Level, "error">, namespace: string, message: string): void {
-    if (!this.#shows(level, namespace) || (level === "warn" && this.#said.has(message))) return;
+  log(level: Level, namespace: string, message: string): void {
+    const isRepeated = level === "warn" && namespace !== "plugin" && this.#said.has(message);
+    if ((level !== "error" && !this.#shows(level, namespace)) || isRepeated) return;
     if (level === "warn") this.#said.add(message);
-    if (this.#isJson()) this.#line(toJson({ level, namespace, at: new Date().toISOString(), message }));
-    else if (level === "warn") this.#line(`${this.#style.paint("yellow", "warning:")} ${printable(message)}`);
-    else this.#line(this.#style.paint("dim", printable(level === "debug" ? `[${namespace}] ${message}` : message)));
+    const text = namespace === "plugin" ? message : branded(this.#host.app, message);
+    if (this.#isJson()) this.#json({ level, namespace, message: text });
+    else if (level === "error") this.#line(`${this.#style.paint("red", "error:")} ${printable(text)}`);
+    else if (level === "warn") this.#line(`${this.#style.paint("yellow", "warning:")} ${printable(text)}`);
+    else this.#line(this.#style.paint("dim", printable(level === "debug" ? `[${namespace}] ${text}` : text)));
   }
 
-  notice(message: string): void {
-    if (this.#intent.flags.quiet) return;
-    if (this.#isJson()) this.#line(toJson({ level: "info", namespace: "cli", at: new Date().toISOString(), message }));
-    else this.#line(this.#style.paint("dim", printable(message)));
+  notice(message: string, look: "dim" | "plain" = "dim"): void {
+    if (this.#threshold === 0) return;
+    const text = stripVTControlCharacters(message);
+    if (this.#isJson()) this.#json({ level: "info", namespace: "cli", message: text });
+    else this.#line(look === "dim" ? this.#style.paint("dim", printable(text)) : printable(text));
+  }
+
+  /** Another program's stderr, which even `--quiet` lets through. */
+  raw(text: string): void {
+    if (this.#isJson()) this.#json({ level: "error", namespace: "cli", message: text.trimEnd() });
+    else this.#line(text.trimEnd());
   }
 
   error(error: ZushError): void {
     this.clear();
-    const { exitCode: code, kind, message, hint, recoverable, details } = error;
+    const { exitCode: code, kind, message, recoverable, details } = error;
+    const hint = error.hint && branded(this.#host.app, error.hint);
     const stack = this.#threshold >= 3 ? (error.cause instanceof Error ? error.cause : error).stack : undefined;
     if (this.#isJson()) {
       const command = this.#intent.words.join(" ") || null;
-      this.#line(toJson({ ...details, status: "error", code, kind, message, hint, command, recoverable, stack }));
+      this.#write(
+        toJson(withoutSecrets({ ...details, status: "error", code, kind, message, hint, command, recoverable, stack })),
+      );
       return;
     }
     if (stack) this.#line(this.#style.paint("dim", printable(stack)));
@@ -82,18 +102,35 @@ export class Diagnostics {
   /** `ZUSH_DEBUG=supervisor,-config` turns debug lines on and off by namespace, whatever the level. */
   #shows(level: Level, namespace: string): boolean {
     if (this.#intent.flags.quiet) return false;
-    const choices = this.#host.environment.ZUSH_DEBUG?.split(/[\s,]+/) ?? [];
+    const choices = readVariable(this.#host.app, this.#host.environment, "debug")?.split(/[\s,]+/) ?? [];
     if (level !== "warn" && choices.includes(`-${namespace}`)) return false;
     return LEVELS.indexOf(level) <= this.#threshold || choices.some((choice) => [namespace, "*", "1"].includes(choice));
   }
 
   #isJson(): boolean {
-    const { ZUSH_LOG_FORMAT: format } = this.#host.environment;
+    const format = readVariable(this.#host.app, this.#host.environment, "log_format");
     return format?.toLowerCase() === "json" || this.#intent.flags["progress-events"] === true || this.#resultIsJson();
   }
 
+  #json(fields: Record<string, unknown>): void {
+    this.#write(toJson(withoutSecrets({ at: new Date().toISOString(), ...fields })));
+  }
+
   #line(text: string): void {
+    this.#write(redact(text));
+  }
+
+  #write(text: string): void {
     this.#spinner.erase();
     this.#host.stderr.write(`${text}\n`);
   }
+}
+
+/** Before it is serialised, since JSON would spell a secret's quotes and line breaks differently. */
+function withoutSecrets(fields: Record<string, unknown>): unknown {
+  return JSON.parse(
+    JSON.stringify(fields, (_, value) =>
+      typeof value === "string" ? redact(value) : typeof value === "bigint" ? `${value}` : value,
+    ),
+  );
 }

@@ -1,3 +1,4 @@
+import { readVariable, variableOf } from "../../config/app.ts";
 import { UsageError } from "../../config/errors.ts";
 import { didYouMean } from "../../config/suggest.ts";
 import type { Result, Stream } from "../pipeline/command.ts";
@@ -36,10 +37,10 @@ export class Output {
       return format;
     };
     let error: UsageError | undefined;
-    const variable = host.environment.ZUSH_FORMAT;
+    const variable = readVariable(host.app, host.environment, "format");
     this.#asked = (flags.format === undefined ? null : read("--format", flags.format)) ?? (flags.json ? "json" : null);
     if (this.#asked === null && variable)
-      this.#preferred = variable.toLowerCase() === "auto" ? "auto" : read("ZUSH_FORMAT", variable);
+      this.#preferred = variable.toLowerCase() === "auto" ? "auto" : read(variableOf(host.app, "format"), variable);
     this.error = error ?? null;
     // A person who pipes the result away still reads stderr.
     this.diagnostics = new Diagnostics(
@@ -47,6 +48,15 @@ export class Output {
       intent,
       () => this.#format() === "json" && (this.#asked !== null || !host.stderr.isTTY),
     );
+  }
+
+  get isJsonAsked(): boolean {
+    return this.#asked === "json";
+  }
+
+  /** Whether stdout is for people, so that other output may stand beside the result. */
+  get isText(): boolean {
+    return this.#format() === "text";
   }
 
   applySetting(format: Format | "auto" | undefined): void {
@@ -59,7 +69,7 @@ export class Output {
   }
 
   async result(value: Value): Promise<void> {
-    if (!this.#isSilent()) await this.#print(value, this.#format());
+    if (!this.#isSilent()) await this.#print(value, value.isDocument ? (this.#asked ?? "text") : this.#format());
   }
 
   async stream({ batches }: Stream): Promise<void> {
@@ -86,11 +96,13 @@ export class Output {
   }
 
   async #print({ data, text }: Value, format: Format): Promise<void> {
-    if (format === "yaml") await this.#write(await toYaml(data));
-    else
-      await this.#write(
-        `${format === "json" ? toJson(data, !this.#intent.flags["no-pretty"]) : await text(this.#style)}\n`,
-      );
+    const printed =
+      format === "yaml"
+        ? (await toYaml(data)).trimEnd()
+        : format === "json"
+          ? toJson(data, !this.#intent.flags["no-pretty"])
+          : await text(this.#style);
+    if (printed !== null) await this.#write(`${printed}\n`);
   }
 
   /** Waits for a slow reader, and resolves to false if it has left. */

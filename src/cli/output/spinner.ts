@@ -9,7 +9,7 @@ const FINISHED = new Set(["ready", "stopped", "checked"]);
 export class Spinner {
   readonly #stream: OutputStream;
   readonly #style: Style;
-  readonly #busy = new Map<string, string>();
+  readonly #busy = new Map<string | null, string>();
   #timer: NodeJS.Timeout | undefined;
   #frame = 0;
   #isDrawn = false;
@@ -19,8 +19,8 @@ export class Spinner {
     this.#style = style;
   }
 
-  update(service: string, message: string): void {
-    if (FINISHED.has(message)) this.#busy.delete(service);
+  update(service: string | null, message: string): void {
+    if (service !== null && FINISHED.has(message)) this.#busy.delete(service);
     else this.#busy.set(service, message);
     this.#timer ??= setInterval(() => this.#draw(), FRAME_TIME).unref();
   }
@@ -41,7 +41,9 @@ export class Spinner {
     const [first] = this.#busy;
     if (first === undefined) return;
     const others = this.#busy.size > 1 ? ` (and ${this.#busy.size - 1} more)` : "";
-    const text = `${first[0]}${others}: ${first[1]}`.replace(/\s/g, " ").slice(0, (this.#stream.columns || 80) - 3);
+    const text = `${first[0] === null ? "" : `${first[0]}${others}: `}${first[1]}`
+      .replace(/\s/g, " ")
+      .slice(0, (this.#stream.columns || 80) - 3);
     // Wrapping is off while the line is drawn, in case it holds wide characters.
     this.#stream.write(
       `\r\x1b[2K\x1b[?7l${this.#style.paint("cyan", FRAMES[this.#frame++ % FRAMES.length] ?? "")} ${text}\x1b[?7h`,

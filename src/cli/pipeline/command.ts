@@ -1,14 +1,25 @@
 import type { ZushError } from "../../config/errors.ts";
 import type { Catalog } from "../../registry/catalog.ts";
 import type { Context } from "../../supervisor/context.ts";
+import type { Terminal } from "../../toolkit/terminal.ts";
 import type { Interrupts } from "../interrupts.ts";
 import type { Style } from "../output/style.ts";
+import type { PluginAccess } from "../plugin-commands/access.ts";
+import type { GlobalFlags } from "./global-flags.ts";
+import type { Host } from "./host.ts";
+import type { Resolved } from "./resolve.ts";
 
 export interface OptionSpec {
   help: string;
   short?: string;
   /** The name of its value in help. An option without one is a switch. */
   value?: string;
+  multiple?: boolean;
+  /** It can be switched off with `--no-`. */
+  negatable?: boolean;
+  /** For completion. */
+  choices?: readonly string[];
+  completes?: "services" | "plugins" | "settings" | "profiles";
 }
 
 export type OptionSpecs = Record<string, OptionSpec>;
@@ -24,7 +35,14 @@ export interface Command<Specs extends OptionSpecs = OptionSpecs> {
   help: string;
   details: string;
   examples: string[];
+  arguments?: OptionSpecs;
   options: Specs;
+  /** The plugin that it comes from. */
+  plugin?: string;
+  /** Left out of help and completion. */
+  hidden?: boolean;
+  /** `--env` may name a table that is not there yet. */
+  createsProfile?: boolean;
   /** What it takes after `--`, if it takes anything. */
   trailing?: string;
   /** A document stays text in a pipe, where data becomes JSON. */
@@ -55,9 +73,17 @@ export interface CommandContext<Specs extends OptionSpecs = OptionSpecs> {
   warn(message: string): void;
   /** Tells the user something on stderr that is neither a result nor a problem. */
   notice(message: string): void;
-  /** Takes the spinner off the screen, before another program writes to it. */
-  clearProgress(): void;
   interrupts: Interrupts;
+  terminal: Terminal;
+  plugins: PluginAccess;
+  /** The user's `config.toml` has just been written. */
+  isFirstUse: boolean;
+  /** For commands that are about commands. */
+  host: Host;
+  flags: GlobalFlags;
+  builtIn: CommandTree;
+  resolve(argv: readonly string[]): Promise<Resolved>;
+  execute(argv: readonly string[], host: Host): Promise<number>;
 }
 
 /** What a command has to say. The pipeline alone prints it, and turns it into an exit code. */
@@ -65,7 +91,13 @@ export type Reply = Result | Stream;
 
 export interface Result {
   /** Left out when there is nothing to report but errors. */
-  value?: { data: unknown; text(style: Style): string | Promise<string> };
+  value?: {
+    data: unknown;
+    /** Null prints nothing. */
+    text(style: Style): string | null | Promise<string | null>;
+    /** Where only the result tells. */
+    isDocument?: boolean;
+  };
   errors?: ZushError[];
   /** A service that was asked about is not up. */
   isDown?: boolean;

@@ -25,9 +25,11 @@ export function bindArguments(command: Command, positionals: readonly string[]):
     ]);
     return Object.fromEntries(entries);
   };
+  // It also takes a word such as `constructor` for one of its own, and a word such as 2 for a number.
+  const safe = words.map((word) => (word in Object.prototype || !/^[a-z]/i.test(word) ? `x${word}` : word));
   const { handler, args } = sade("zush")
-    .command(command.usage)
+    .command([...safe, ...parameters].join(" "))
     .action(bind)
-    .parse(["node", "zush", ...words, "--", ...positionals], { lazy: true });
+    .parse(["node", "zush", ...safe, "--", ...positionals], { lazy: true });
   return handler(...args);
 }

@@ -1,41 +1,54 @@
-import type { Style } from "../output/style.ts";
-import { type Command, type CommandTree, type OptionSpecs, wordsOf } from "./command.ts";
+import { type App, branded } from "../../config/app.ts";
+import { printable, type Style } from "../output/style.ts";
+import type { Command, CommandTree, OptionSpecs } from "./command.ts";
 import { GLOBAL_FLAGS } from "./global-flags.ts";
+import { membersOf } from "./tree.ts";
 
 export interface Help {
   command: string;
   usage: string;
   summary: string;
   details: string | null;
-  commands: { name: string; summary: string }[];
+  commands: { name: string; summary: string; builtIn: boolean }[];
+  arguments: { flags: string; summary: string }[];
   options: { flags: string; summary: string }[];
   examples: string[];
   globalOptions: { flags: string; summary: string }[];
 }
 
-export function helpOf(tree: CommandTree, words: readonly string[], command: Command | null): Help {
+export function helpOf(tree: CommandTree, words: readonly string[], command: Command | null, app: App): Help {
   const group = tree.groups.find((candidate) => candidate.words.join(" ") === words.join(" "));
-  // The top level shows the built-ins as they are typed, without "self".
-  const depth = Math.max(words.length, 1);
-  const paths = tree.commands
-    .map(wordsOf)
-    .filter((path) => !command && words.every((word, index) => path[index] === word));
-  const members = [...new Set(paths.map((path) => path.slice(0, depth + 1).join(" ")))];
-  const summaryOf = (path: string): string =>
-    (
-      tree.commands.find((member) => wordsOf(member).join(" ") === path) ??
-      tree.groups.find((member) => member.words.join(" ") === path)
-    )?.help ?? "";
   const own = command?.options ?? {};
+  const program = app.typedAs ?? app.name;
+  const below = tree.commands.filter(
+    (other) => !other.hidden && other.usage.startsWith(words.map((word) => `${word} `).join("")),
+  );
+  const examples =
+    command?.examples ??
+    (group?.examples.length ? group.examples : below.flatMap((other) => other.examples.slice(0, 1)).slice(0, 5));
+  const worded = (text: string): string => (command?.plugin === undefined ? branded(app, text) : text);
   return {
     command: words.join(" "),
-    usage: `zush ${command?.usage ?? [...words, "<command>"].join(" ")} [options]${command?.trailing ? ` -- ${command.trailing}` : ""}`,
-    summary: command?.help ?? group?.help ?? "",
-    details: command?.details ?? null,
-    commands: members.map((path) => ({ name: path.split(" ").at(-1) ?? "", summary: summaryOf(path) })),
+    usage: `${program} ${command?.usage ?? [...words, "<command>"].join(" ")} [options]${command?.trailing ? ` -- ${command.trailing}` : ""}`,
+    summary: worded(command?.help ?? group?.help ?? ""),
+    details: worded(command?.details ?? "") || null,
+    // At the top, the built-ins are shown as they are typed, without "self".
+    commands: membersOf(tree, words)
+      .filter((member) => member.words.join() !== "self")
+      .map(({ words: path, help }) => ({
+        name: path.at(-1) ?? "",
+        summary: path[0] === "self" ? branded(app, help) : help,
+        builtIn: path[0] === "self",
+      })),
+    arguments: Object.entries(command?.arguments ?? {})
+      .filter(([, { help }]) => help !== "")
+      .map(([name, { help, choices }]) => ({
+        flags: name,
+        summary: [help, choices && `(${choices.join(", ")})`].filter(Boolean).join(" "),
+      })),
     options: describe(own, {}),
-    examples: (command?.examples ?? group?.examples ?? []).map((example) => `zush ${example}`),
-    globalOptions: describe(GLOBAL_FLAGS, own),
+    examples: examples.map((example) => `${program} ${example}`),
+    globalOptions: describe(GLOBAL_FLAGS, own).map((option) => ({ ...option, summary: branded(app, option.summary) })),
   };
 }
 
@@ -45,18 +58,22 @@ export function renderHelp(help: Help, style: Style): string {
   const columns = (rows: [string, string][]): string[] => {
     const indent = Math.max(...rows.map(([left]) => left.length)) + 2;
     return rows.flatMap(([left, right]) =>
-      wrap(right, width - indent - 2).map(
-        (line, index) => style.paint("cyan", (index === 0 ? left : "").padEnd(indent)) + line,
+      wrap(right, width - indent - 2).map((line, index) =>
+        (style.paint("cyan", (index === 0 ? left : "").padEnd(indent)) + line).trimEnd(),
       ),
     );
   };
   const width = Math.min(style.width, 100);
   const options = (list: Help["options"]): string[] => columns(list.map(({ flags, summary }) => [flags, summary]));
+  const commands = (builtIn: boolean): string[] =>
+    columns(help.commands.filter((member) => member.builtIn === builtIn).map(({ name, summary }) => [name, summary]));
   return [
-    wrap(help.summary, width).join("\n"),
+    ...(help.summary ? [wrap(help.summary, width).join("\n")] : []),
     ...section("Usage", [help.usage]),
     ...(help.details ? [wrap(help.details, width).join("\n")] : []),
-    ...section("Commands", columns(help.commands.map(({ name, summary }) => [name, summary]))),
+    ...section("Commands", commands(false)),
+    ...section(help.commands.every(({ builtIn }) => builtIn) ? "Commands" : "Built-in commands", commands(true)),
+    ...section("Arguments", options(help.arguments)),
     ...section("Options", options(help.options)),
     ...section("Examples", help.examples),
     ...section("Global options", options(help.globalOptions)),
@@ -77,7 +94,7 @@ function spell(name: string, short: string | null): string {
 }
 
 function wrap(text: string, width: number): string[] {
-  return (text.match(new RegExp(`\\S.{0,${Math.max(width, 20) - 1}}(?=\\s|$)|\\S+`, "g")) ?? []).map((line) =>
-    line.trimEnd(),
+  return (printable(text).match(new RegExp(`\\S.{0,${Math.max(width, 20) - 1}}(?=\\s|$)|\\S+`, "g")) ?? [""]).map(
+    (line) => line.trimEnd(),
   );
 }

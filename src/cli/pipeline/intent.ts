@@ -1,21 +1,26 @@
 import { parseArgs } from "node:util";
-import { UsageError } from "../../config/errors.ts";
+import { UsageError, type ZushError } from "../../config/errors.ts";
 import { didYouMean, nearest } from "../../config/suggest.ts";
 import { type Command, type CommandTree, type OptionSpecs, wordsOf } from "./command.ts";
 import { GLOBAL_FLAGS, type GlobalFlags } from "./global-flags.ts";
+import { commandAt, membersOf } from "./tree.ts";
 
 /** What a command line asks for. It is read to its end whatever is wrong, so that help and `--json` still count. */
 export interface Intent {
   /** The words of the command, or of the deepest group that was reached. */
   words: string[];
+  /** As it was typed. */
+  firstWord: string | null;
   command: Command | null;
   positionals: string[];
   /** What follows `--`; null if there is no `--`. */
   trailing: string[] | null;
-  options: Record<string, string | true>;
+  options: Record<string, string | boolean | (string | boolean)[]>;
   flags: GlobalFlags;
+  /** Those that no command could claim as its own: the long ones, and all before the first word. */
+  earlyFlags: GlobalFlags;
   verbosity: number;
-  error: UsageError | null;
+  error: ZushError | null;
 }
 
 type Token = NonNullable<ReturnType<typeof parseArgs>["tokens"]>[number];
@@ -23,11 +28,13 @@ type Token = NonNullable<ReturnType<typeof parseArgs>["tokens"]>[number];
 export function readIntent(tree: CommandTree, argv: readonly string[]): Intent {
   const intent: Intent = {
     words: [],
+    firstWord: null,
     command: null,
     positionals: [],
     trailing: null,
     options: {},
     flags: {},
+    earlyFlags: {},
     verbosity: 0,
     error: null,
   };
@@ -36,57 +43,85 @@ export function readIntent(tree: CommandTree, argv: readonly string[]): Intent {
     if (token.kind === "option") takeOption(intent, token, {}, tree);
     else if (token.kind === "option-terminator") break;
     else if (intent.error?.kind !== "unknown-command") takeWord(intent, token.value, tree);
-    if (intent.command) {
+    // A command may have others below it, as `config` has.
+    const goesOn = (): boolean =>
+      membersOf(tree, intent.words, true).some(({ words }) => words.at(-1) === nextWord(argv.slice(token.index + 1)));
+    if (intent.command && token.kind === "positional" && !goesOn()) {
       rest = token.index + 1;
       break;
     }
   }
 
   const own = intent.command?.options ?? {};
-  for (const token of tokenise(argv.slice(rest), { ...own, ...GLOBAL_FLAGS })) {
+  // Twice, so that the command's own come first for their letters, and win for their names.
+  for (const token of tokenise(argv.slice(rest), { ...own, ...GLOBAL_FLAGS, ...own })) {
     if (token.kind === "option") takeOption(intent, token, own, tree);
     else if (token.kind === "positional") (intent.trailing ?? intent.positionals).push(token.value);
     else intent.trailing = [];
   }
+  const [stray] =
+    intent.command && !/[<[]/.test(intent.command.usage) && membersOf(tree, intent.words).length > 0
+      ? intent.positionals
+      : [];
+  if (stray !== undefined) takeWord(intent, stray, tree);
   return intent;
 }
 
-/** Where two options share a letter, the first one listed gets it. */
+function nextWord(args: readonly string[]): string | undefined {
+  const token = tokenise(args, GLOBAL_FLAGS).find(
+    ({ kind, ...option }) => kind !== "option" || !Object.hasOwn(GLOBAL_FLAGS, (option as { name: string }).name),
+  );
+  return token?.kind === "positional" ? token.value : undefined;
+}
+
+/** Where two options share a letter, the first one listed gets it. A negative number is a value, and no flag. */
 function tokenise(args: readonly string[], specs: OptionSpecs): Token[] {
   const options = Object.entries(specs).map(([name, { short, value }]) => [
     name,
     { type: value === undefined ? "boolean" : "string", ...(short && { short }) },
   ]);
-  return parseArgs({ args: [...args], options: Object.fromEntries(options), strict: false, tokens: true }).tokens;
+  const guarded = args.map((word) => (/^-\.?\d/.test(word) ? `\0${word}` : word));
+  const { tokens } = parseArgs({ args: guarded, options: Object.fromEntries(options), strict: false, tokens: true });
+  return tokens.map((token) =>
+    "value" in token && token.value?.startsWith("\0") ? ({ ...token, value: token.value.slice(1) } as Token) : token,
+  );
 }
 
 function takeWord(intent: Intent, word: string, tree: CommandTree): void {
-  if (word === "help" && intent.words.length < 2 && !intent.flags.help) {
+  const member = membersOf(tree, intent.words, true).find(({ words }) => words.at(-1) === word);
+  if (member === undefined && word === "help" && !intent.flags.help) {
     intent.flags.help = true;
     return;
   }
-  const paths = tree.commands.map(wordsOf);
-  const childrenOf = (parent: string[]): string[] =>
-    paths.flatMap((path) => (parent.every((part, index) => path[index] === part) ? (path[parent.length] ?? []) : []));
-  // A first word that nothing else owns is looked for among the built-ins.
-  const parents = intent.words.length === 0 ? [[], ["self"]] : [intent.words];
-  const parent = parents.find((candidate) => childrenOf(candidate).includes(word));
-  if (parent) {
-    intent.words = [...parent, word];
-    intent.command = tree.commands.find((command) => wordsOf(command).join(" ") === intent.words.join(" ")) ?? null;
+  intent.firstWord ??= word;
+  if (member) {
+    intent.words = member.words;
+    intent.command = commandAt(tree, member.words);
     return;
   }
-  const owner = intent.words.length > 1 ? undefined : tree.commands.find(({ options }) => Object.hasOwn(options, word));
+  const isAtTop = intent.words.every((typed) => typed === "self");
+  const owner = isAtTop
+    ? tree.commands.find(
+        ({ options, plugin }) =>
+          plugin === undefined && Object.hasOwn(options, word) && /^(start|stop|restart|status|reload)$/.test(word),
+      )
+    : undefined;
   const hint =
     (owner && `did you mean zush ${wordsOf(owner).at(-1)} NAME --${word}?`) ??
-    didYouMean(word, parents.flatMap(childrenOf)) ??
+    didYouMean(
+      word,
+      membersOf(tree, intent.words).map(({ words }) => words.at(-1) ?? ""),
+    ) ??
     `${["zush", ...intent.words].join(" ")} --help lists the commands`;
   intent.error = new UsageError("unknown-command", `there is no command ${JSON.stringify(word)}`, { hint });
 }
 
 function takeOption(intent: Intent, token: Token & { kind: "option" }, own: OptionSpecs, tree: CommandTree): void {
-  const { name, rawName, value, inlineValue } = token;
-  const known: OptionSpecs = { ...own, ...GLOBAL_FLAGS };
+  const { rawName, value, inlineValue } = token;
+  const known: OptionSpecs = { ...GLOBAL_FLAGS, ...own };
+  const isNegated =
+    !Object.hasOwn(known, token.name) && token.name.startsWith("no-") && own[token.name.slice(3)]?.negatable === true;
+  const name = isNegated ? token.name.slice(3) : token.name;
   const spec = Object.hasOwn(known, name) ? known[name] : undefined;
   const refuse = (kind: string, message: string, hint: string): void => {
     intent.error ??= new UsageError(kind, message, { hint });
@@ -108,11 +143,15 @@ function takeOption(intent: Intent, token: Token & { kind: "option" }, own: Opti
     if (value === "--help" || value === "-h") intent.flags.help = true;
     if (value === "--json") intent.flags.json = true;
     refuse("usage", `${rawName} needs a value`, `write ${rawName} ${spec.value}`);
+  } else if (Object.hasOwn(own, name)) {
+    const given = value ?? !isNegated;
+    intent.options[name] = spec.multiple
+      ? [Object.hasOwn(intent.options, name) ? (intent.options[name] ?? []) : [], given].flat()
+      : given;
   } else {
-    const values: Record<string, string | true | undefined> = Object.hasOwn(GLOBAL_FLAGS, name)
-      ? intent.flags
-      : intent.options;
-    values[name] = value ?? true;
+    Object.assign(intent.flags, { [name]: value ?? true });
+    if (intent.firstWord === null || rawName.startsWith("--"))
+      Object.assign(intent.earlyFlags, { [name]: value ?? true });
     if (name === "verbose") intent.verbosity++;
     if (name === "pretty") delete intent.flags["no-pretty"];
   }

@@ -13,14 +13,17 @@ import type { ServiceFolder } from "../store/folder.ts";
 
 /** The run that a probe or a control is about. */
 export interface Subject {
+  context: Context;
   folder: ServiceFolder;
+  launch: Launch;
   setting: Setting;
   run: Pick<Run, "id" | "main">;
   signal: AbortSignal;
 }
 
-export function subjectOf({ signal }: Context, folder: ServiceFolder, launch: Launch, run: Subject["run"]): Subject {
-  return { folder, setting: resolveSetting(folder.name, launch, definitionOf(launch), "lenient"), run, signal };
+export function subjectOf(context: Context, folder: ServiceFolder, launch: Launch, run: Subject["run"]): Subject {
+  const setting = resolveSetting(folder.name, launch, definitionOf(launch), "lenient");
+  return { context, folder, launch, setting, run, signal: context.signal };
 }
 
 /** Runs one of a service's commands in its folder and environment, with `ZUSH_PID` set to its main process. */
@@ -45,21 +48,6 @@ export async function runCommand(
     if (!(error instanceof KeyProblem || error instanceof ZushError)) throw error;
     return { code: null, summary: `could not be run: ${setting.mask(error.message)}`, lastLine: "" };
   }
-}
-
-const STATUS_TIME = 5000;
-
-/** What `control.status` says; null if there is none. One that hangs or cannot be run says nothing either way. */
-export async function askStatus(
-  subject: Subject,
-): Promise<{ state: "up" | "down" | "unknown"; message: string } | null> {
-  const { control, health } = subject.setting.definition;
-  if (control.status === undefined) return null;
-  const result = await runCommand(subject, control.status, ["control", "status"], {
-    timeout: health?.timeout ?? STATUS_TIME,
-  });
-  const state = result.code === null ? "unknown" : result.code === 0 ? "up" : "down";
-  return { state, message: `control.status ${describeResult(result)}` };
 }
 
 export function describeResult({ code, summary, lastLine }: HelperResult): string {

@@ -1,17 +1,21 @@
 import { KeyProblem } from "../../config/errors.ts";
 import { poll } from "../../health/polling.ts";
-import { type Probe, type ProbeResult, runProbe } from "../../health/probe.ts";
+import type { ProbeResult } from "../../health/probe.ts";
 import type { Context } from "../context.ts";
 import type { Launch } from "../launch/launch.ts";
+import { now } from "../lifecycle/clock.ts";
 import { retriesOf } from "../lifecycle/policy.ts";
 import type { Run } from "../lifecycle/record.ts";
 import type { Evidence } from "../lifecycle/vocabulary.ts";
 import { LogCursor } from "../logs/cursor.ts";
 import { LineSplitter } from "../logs/lines.ts";
 import type { ServiceFolder } from "../store/folder.ts";
-import { askStatus, describeResult, runCommand, type Subject, subjectOf } from "./commands.ts";
+import { CallbackUnavailable } from "./callback.ts";
+import { type Subject, subjectOf } from "./commands.ts";
+import { askStatus, type StatusAnswer, saysUp } from "./controls.ts";
 import { findImpostor } from "./ports.ts";
-import { networkProbeOf, type ProbeKey, patternOf, readinessKey } from "./targets.ts";
+import { probeSubject } from "./probes.ts";
+import { readinessKey } from "./targets.ts";
 
 /** A sweep must not take `retries` whole intervals. */
 const LONGEST_PAUSE = 1000;
@@ -35,16 +39,25 @@ export class Examiner {
     const subject = this.#subject;
     subject.run = { ...subject.run, main };
     const found = (result: ProbeResult): Evidence => ({ kind: "readiness", run: subject.run.id, result });
-    const status = await askStatus(subject);
-    if (status && status.state !== "up") return found({ ok: false, message: status.message });
     try {
-      const result = this.#logMatch ??
-        (await this.#probe(readinessKey(subject.setting), limit)) ?? { ok: true, message: "up" };
+      const status = await this.#askStatus();
+      if (status && !saysUp(status)) return found({ ok: false, message: status.message });
+      const key = readinessKey(subject.setting);
+      const probed =
+        this.#logMatch ?? (await probeSubject(subject, key, { limit, readNewLines: () => this.#newLines() }));
+      // A line goes by only once.
+      if (probed?.ok && subject.setting.definition[key]?.log !== undefined) this.#logMatch = probed;
+      if (probed === null && status?.state === "healthy")
+        return { ...found({ ok: true, message: status.message }), isHealthy: true };
+      const result = probed ?? { ok: true, message: "up" };
       const impostor = result.ok ? await findImpostor(subject.folder, subject.setting, subject.run) : null;
       if (impostor === null) return found(result);
       return { kind: "readiness", run: subject.run.id, result: { ok: false, message: impostor }, isPortTaken: true };
     } catch (error) {
       if (error instanceof KeyProblem) return found({ ok: false, message: error.message });
+      // A plugin that is being edited must not cost a working service its life.
+      const isSettled = now().uptime - subject.run.startedAt.uptime >= subject.setting.definition.settle;
+      if (error instanceof CallbackUnavailable) return found({ ok: isSettled, message: `alive; ${error.message}` });
       throw error;
     }
   }
@@ -82,42 +95,33 @@ export class Examiner {
 
   async #checkHealth(attempts: number): Promise<Evidence | null> {
     const { run, setting, folder } = this.#subject;
-    const found = (result: ProbeResult): Evidence => ({ kind: "health", run: run.id, result, attempts });
-    const status = await askStatus(this.#subject);
-    if (status?.state === "down" && setting.definition.control.start !== undefined)
-      return { kind: "gone", run: run.id };
-    if (status && status.state !== "up") return found({ ok: false, message: status.message });
+    const found = (result: ProbeResult, isHealthy = false): Evidence => ({
+      kind: "health",
+      run: run.id,
+      result,
+      attempts,
+      isHealthy,
+    });
     try {
-      return found((await this.#probe("health")) ?? { ok: true, message: "up" });
+      const status = await this.#askStatus();
+      if (status?.state === "down" && setting.definition.control.start !== undefined)
+        return { kind: "gone", run: run.id };
+      if (status && !saysUp(status)) return found({ ok: false, message: status.message });
+      const result = await probeSubject(this.#subject, "health");
+      return result
+        ? found(result)
+        : found({ ok: true, message: status?.message ?? "up" }, status?.state === "healthy");
     } catch (error) {
-      if (!(error instanceof KeyProblem)) throw error;
+      if (!(error instanceof KeyProblem || error instanceof CallbackUnavailable)) throw error;
       this.#context.report("warning", folder.name, `its health cannot be checked: ${error.message}`);
       return null;
     }
   }
 
-  async #probe(key: ProbeKey, limit = Number.POSITIVE_INFINITY): Promise<ProbeResult | null> {
-    const definition = this.#subject.setting.definition[key];
-    if (definition === undefined) return null;
-    const probe: Probe = networkProbeOf(this.#subject.setting, key) ?? this.#localProbe(key);
-    const result = await runProbe(probe, Math.min(definition.timeout, limit), this.#subject.signal);
-    // A line goes by only once.
-    if (probe.kind === "log" && result.ok) this.#logMatch = result;
-    this.#context.report("debug", this.#subject.folder.name, `${key} probe: ${result.message}`);
-    return result;
-  }
-
-  #localProbe(key: ProbeKey): Probe {
-    const { exec = "", log } = this.#subject.setting.definition[key] ?? {};
-    if (log !== undefined)
-      return { kind: "log", pattern: patternOf(this.#subject.setting), readNewLines: () => this.#newLines() };
-    return {
-      kind: "exec",
-      execute: async (timeout) => {
-        const result = await runCommand(this.#subject, exec, [key, "exec"], { timeout });
-        return { ok: result.code === 0, message: result.code === 0 ? "exit 0" : `the probe ${describeResult(result)}` };
-      },
-    };
+  async #askStatus(): Promise<StatusAnswer | null> {
+    const status = await askStatus(this.#subject);
+    if (status?.state === "unknown") throw new CallbackUnavailable(status.message);
+    return status;
   }
 
   *#newLines(): Generator<string[]> {

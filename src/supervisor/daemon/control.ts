@@ -52,7 +52,7 @@ export async function startDaemon(storage: Storage, environment: Environment): P
   mkdirSync(folder, { recursive: true, mode: 0o700 });
   const output = openSync(messages, "a", 0o600);
   const passedOn = Object.entries(environment).filter(([name]) => PASSED_ON.test(name));
-  const child = spawn(process.execPath, [DAEMON_FILE, storage.stateDirectory], {
+  const child = spawn(process.execPath, [DAEMON_FILE, storage.stateDirectory, storage.configFile], {
     cwd: "/",
     detached: true,
     // Its own marker keeps it from counting as part of a service that it was started from.

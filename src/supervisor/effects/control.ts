@@ -1,8 +1,11 @@
 import { closeSync, constants, openSync } from "node:fs";
 import { join } from "node:path";
+import { isCallback } from "../../config/declaration.ts";
 import { startTimeoutOf } from "../../config/keys/service-keys.ts";
 import { runCommand, type Subject, subjectOf } from "../checks/commands.ts";
+import { callControl } from "../checks/controls.ts";
 import type { Context } from "../context.ts";
+import type { Requests } from "../extensions.ts";
 import { readNotes } from "../keeper/notes.ts";
 import type { Launch } from "../launch/launch.ts";
 import { failureOfRun } from "../lifecycle/failures.ts";
@@ -21,7 +24,10 @@ export async function restartInPlace(
   const subject = subjectOf(context, folder, launch, run);
   const { definition } = subject.setting;
   const log = endOfLog(folder.logs);
-  const problem = await runControl(subject, "restart", definition.stop_timeout + (startTimeoutOf(definition) ?? 0));
+  // A plugin's function has run already, outside the lock, since it may stop and start the service itself.
+  const problem = isCallback(definition.control.restart)
+    ? null
+    : await runControl(subject, "restart", definition.stop_timeout + (startTimeoutOf(definition) ?? 0));
   if (problem === null) return { kind: "restarted-in-place", launch, log };
   if (definition.terminate_fallback)
     context.report("warning", folder.name, `${problem}; stopping and starting it instead`);
@@ -31,10 +37,19 @@ export async function restartInPlace(
 }
 
 /** Runs `control.stop` or `control.restart` with its output in the service's log. Null if it exited 0, else what went wrong. */
-export async function runControl(subject: Subject, verb: "stop" | "restart", timeout: number): Promise<string | null> {
+export async function runControl(
+  subject: Subject,
+  verb: "stop" | "restart",
+  timeout: number,
+  requests: Requests = {},
+): Promise<string | null> {
   const output = openLog(subject);
   try {
     const command = subject.setting.definition.control[verb] ?? "";
+    if (isCallback(command)) {
+      const result = await callControl(subject, verb, { timeout, output, requests });
+      return result.kind === "returned" ? null : `control.${verb} ${result.message}`;
+    }
     const { code, summary } = await runCommand(subject, command, ["control", verb], { timeout, output });
     return code === 0 ? null : `control.${verb} ${summary}`;
   } finally {

@@ -1,10 +1,13 @@
 import { setImmediate as nextTurn } from "node:timers/promises";
 import { ConfigError, errorCode, KeyProblem, ZushError } from "../../config/errors.ts";
-import { askStatus } from "../checks/commands.ts";
+import { isEmptyCommand } from "../../config/keys/values.ts";
+import { callBack } from "../checks/callback.ts";
+import { type Subject, subjectOf } from "../checks/commands.ts";
+import { askStatus, saysUp } from "../checks/controls.ts";
 import { requireFreeAddresses, requireFreePort } from "../checks/ports.ts";
 import type { Context } from "../context.ts";
 import { type HeldKeeper, spawnKeeper } from "../keeper/spawn.ts";
-import { type Invocation, invocationOf } from "../launch/invocation.ts";
+import { type Invocation, invocationOf, NOTHING } from "../launch/invocation.ts";
 import { definitionOf, type Launch } from "../launch/launch.ts";
 import { preflight } from "../launch/preflight.ts";
 import { resolveSetting, type Setting } from "../launch/setting.ts";
@@ -16,6 +19,8 @@ import { startOnNewLine } from "../logs/tail.ts";
 import { newRunId } from "../processes/marker.ts";
 import type { ServiceFolder } from "../store/folder.ts";
 
+const SECRETS_TIME = 5000;
+
 let lastTurn: Promise<void> = Promise.resolve();
 
 /** Makes a run, up to the point where its keeper waits to be released. */
@@ -24,7 +29,7 @@ export async function spawnRun(
   folder: ServiceFolder,
   action: SpawnAction,
 ): Promise<{ outcome: Outcome; keeper: HeldKeeper | null }> {
-  const { launch } = action;
+  const launch = { ...action.launch, isExternal: false };
   const id = newRunId();
   try {
     const { setting, main, hook } = prepare(folder.name, launch);
@@ -32,10 +37,11 @@ export async function spawnRun(
     for (const warning of setting.warnings) context.report("warning", folder.name, warning);
 
     // What a control finds running already is adopted, not started a second time.
-    const subject = { folder, setting, run: { id, main: null }, signal: context.signal };
-    const isRunning = control.start !== undefined && (await askStatus(subject))?.state === "up";
-    if (!isRunning) await requireFreeAddresses(setting);
-    const commands = isRunning ? { main: { ...main, argv: ["/bin/sh", "-c", ":"] }, hook: null } : { main, hook };
+    const subject = subjectOf(context, folder, launch, { id, main: null });
+    const isRunning = control.start !== undefined && saysUp(await askStatus(subject));
+    if (!isRunning && main !== NOTHING) await requireFreeAddresses(setting);
+    const environment = { ...main.environment, ...(await secretsOf(subject)) };
+    const commands = isRunning ? { main: NOTHING, hook: null } : { main: { ...main, environment }, hook };
     const plan = { ...commands, umask: launch.umask, keepStdinOpen };
 
     // Spawning blocks, so many starts take turns with the timers and probes of others.
@@ -76,15 +82,24 @@ export async function obstacleTo(name: string, launch: Launch, replaced: Launch 
   }
 }
 
+/** A plugin's secrets are asked for at each start, and are never on record. */
+async function secretsOf(subject: Subject): Promise<Record<string, string>> {
+  if (!subject.launch.plugin?.secrets.length) return {};
+  const result = await callBack(subject, "secrets", { timeout: SECRETS_TIME });
+  if (result.kind === "returned") return result.value as Record<string, string>;
+  throw new ZushError("plugin-failed", `its secrets could not be read: ${result.message}`, { recoverable: true });
+}
+
 function prepare(name: string, launch: Launch): { setting: Setting; main: Invocation; hook: Invocation | null } {
-  const definition = definitionOf(launch);
+  const definition = definitionOf({ ...launch, isExternal: false });
   const setting = resolveSetting(name, launch, definition, "strict");
   const { before_start } = definition.hooks;
   const hook = before_start === undefined ? null : invocationOf(setting, before_start, ["hooks", "before_start"]);
-  const main =
-    definition.control.start === undefined
-      ? invocationOf(setting, definition.command ?? "", ["command"])
-      : invocationOf(setting, definition.control.start, ["control", "start"]);
+  const { start } = definition.control;
+  const command = start ?? definition.command ?? "";
+  const main = isEmptyCommand(command)
+    ? NOTHING
+    : invocationOf(setting, command, start === undefined ? ["command"] : ["control", "start"]);
   try {
     if (hook) preflight(hook);
     // The hook may be what builds the program.

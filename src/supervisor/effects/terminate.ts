@@ -1,7 +1,9 @@
 import { setTimeout as sleep } from "node:timers/promises";
+import { isCallback } from "../../config/declaration.ts";
 import type { ServiceDefinition } from "../../config/keys/service-keys.ts";
 import { formatDuration } from "../../config/units.ts";
-import { askStatus, type Subject, subjectOf } from "../checks/commands.ts";
+import { type Subject, subjectOf } from "../checks/commands.ts";
+import { askStatus, saysUp } from "../checks/controls.ts";
 import type { Context } from "../context.ts";
 import { definitionOf } from "../launch/launch.ts";
 import { failureOfRun } from "../lifecycle/failures.ts";
@@ -18,6 +20,7 @@ import { Tree } from "./tree.ts";
 
 /** A control needs a moment even where `stop_timeout` is 0. */
 const SHORTEST_CONTROL = 1000;
+const AFTER_FUNCTION = 2000;
 
 /** Ends a run and runs `after_stop`. Succeeds only when none of the run's processes is left. */
 export async function terminate(
@@ -99,8 +102,7 @@ async function end(context: Context, folder: ServiceFolder, record: ServiceRecor
   // Signals do not reach what a control started outside the tree, such as a container.
   if (subject && control.start !== undefined && !hasEnded && !isForced()) {
     const status = await askStatus(subject);
-    if (status?.state === "up")
-      return failed("control-failed", problem ?? "control.status still says that it is up", force);
+    if (saysUp(status)) return failed("control-failed", problem ?? "control.status still says that it is up", force);
     if (status?.state !== "down" && problem !== null && !hasProcesses) {
       await tree.dismissKeeper();
       return { kind: "terminated", doubt: `${problem}, and zush knows no process of it` };
@@ -118,19 +120,30 @@ export function longestStop({ control, hooks, stop_timeout }: ServiceDefinition)
 
 /** Null once the control has run and the service has gone, else what went wrong. */
 async function stopByControl(subject: Subject, tree: Tree): Promise<string | null> {
-  const { control, stop_timeout, terminate_fallback } = subject.setting.definition;
+  const { control, stop_signal, stop_scope, stop_timeout, terminate_fallback } = subject.setting.definition;
   const timeout = Math.max(stop_timeout, SHORTEST_CONTROL);
-  const deadline = performance.now() + timeout;
-  const failure = await runControl(subject, "stop", timeout);
+  let deadline = performance.now() + timeout;
+  const bySignals = async (): Promise<void> => {
+    if (!(await tree.ask(stop_signal, stop_scope, stop_timeout))) await tree.kill();
+  };
+  const isFunction = isCallback(control.stop);
+  const failure = await runControl(
+    subject,
+    "stop",
+    timeout,
+    isFunction ? { terminate: bySignals, defaultStop: bySignals } : {},
+  );
+  // One that has returned has done what it meant to, and may well have left the rest to the fallback.
+  if (isFunction && terminate_fallback) deadline = Math.min(deadline, performance.now() + AFTER_FUNCTION);
   for (let delay = 5; ; delay = Math.min(delay * 1.5, 200)) {
     const { service } = await tree.look();
     // With the fallback on, what the main process leaves behind gets its signal at once.
     const isBusy = service.length > 0 && (!terminate_fallback || subject.run.main === null || tree.main() !== null);
     const status = isBusy || control.start === undefined ? null : await askStatus(subject);
     const isSurelyGone = status?.state === "down" || (status === null && subject.run.main !== null);
-    if (!isBusy && (failure === null ? status?.state !== "up" : isSurelyGone && service.length === 0)) return null;
+    if (!isBusy && (failure === null ? !saysUp(status) : isSurelyGone && service.length === 0)) return null;
     if (failure !== null) return failure;
-    if (performance.now() > deadline) return `it was still running ${formatDuration(timeout)} after control.stop`;
+    if (performance.now() > deadline) return "it was still running after control.stop";
     await sleep(delay, undefined, { signal: subject.signal });
   }
 }

@@ -15,7 +15,7 @@ import { type Plan, renderPlan } from "./plan.ts";
 export interface HeldKeeper {
   id: ProcessId;
   /** Lets it start the service, and resolves once the service, or its hook, has a pid. */
-  release(): Promise<void>;
+  release(changes?: Partial<Plan>): Promise<void>;
   dismiss(): void;
 }
 
@@ -46,8 +46,8 @@ export async function spawnKeeper(
 
   return {
     id,
-    async release() {
-      keeper.stdin?.end(renderPlan(plan, run));
+    async release(changes) {
+      keeper.stdin?.end(renderPlan({ ...plan, ...changes }, run));
       for (const earlier of runsWithNotes(folder)) if (earlier !== run) removeNotes(folder, earlier);
       const deadline = performance.now() + LONGEST_LAUNCH;
       for (let delay = 1; performance.now() < deadline; delay = Math.min(delay + 1, 50)) {

@@ -15,6 +15,9 @@ export interface Invocation {
   program: string | null;
 }
 
+/** For a run whose service is started, or has been started, by other means. */
+export const NOTHING: Invocation = { argv: ["/bin/sh", "-c", ":"], cwd: "/", environment: {}, program: null };
+
 const SHELLS = new Set(["sh", "ash", "bash", "dash", "ksh", "zsh"]);
 
 /** Expands a service's command, or one of its probe or control commands. */

@@ -1,7 +1,6 @@
-import { dirname } from "node:path";
 import * as v from "valibot";
 import { parsePort } from "../../config/addresses.ts";
-import type { Declaration } from "../../config/declaration.ts";
+import { type Declaration, isCallback } from "../../config/declaration.ts";
 import { KeyProblem } from "../../config/errors.ts";
 import { BAD_PORT, parseService, SERVICE_NAME, type ServiceDefinition } from "../../config/keys/service-keys.ts";
 import { findReferences } from "../../config/references.ts";
@@ -15,6 +14,16 @@ import { inheritable, resolveSetting } from "./setting.ts";
 export const launchSchema = v.object({
   file: v.nullable(v.string()),
   directory: v.string(),
+  plugin: v.nullable(
+    v.object({
+      name: v.string(),
+      entry: v.nullable(v.string()),
+      trust: v.nullable(v.string()),
+      secrets: v.array(v.string()),
+    }),
+  ),
+  /** Its plugin's `start` has started something of its own, and not the command. */
+  isExternal: v.boolean(),
   profile: v.nullable(v.string()),
   keys: v.record(v.string(), v.unknown()),
   caller: v.record(v.string(), v.string()),
@@ -27,14 +36,21 @@ export const launchSchema = v.object({
 export type Launch = v.InferOutput<typeof launchSchema>;
 
 const definitions = new WeakMap<object, ServiceDefinition>();
-const UNKNOWN = { command: "true" };
+const UNKNOWN = { keys: { command: "true" }, isExternal: false };
 
 /** The definition behind a launch. A run whose record was lost has none, and is stopped by the defaults. */
 export function definitionOf(launch: Launch | null): ServiceDefinition {
-  const keys = launch?.keys ?? UNKNOWN;
-  const definition = definitions.get(keys) ?? parseService(keys);
-  definitions.set(keys, definition);
+  const source = launch ?? UNKNOWN;
+  let definition = definitions.get(source) ?? parseService(source.keys);
+  // A run that a plugin's `start` has had the keeper spawn is like any other.
+  if (isCallback(definition.control.start) && !source.isExternal)
+    definition = { ...definition, control: { ...definition.control, start: undefined } };
+  definitions.set(source, definition);
   return definition;
+}
+
+export function isStartedByPlugin({ keys }: Launch): boolean {
+  return isCallback((keys.control as { start?: unknown } | undefined)?.start);
 }
 
 /** Settles a declaration against the caller's environment. Throws a `KeyProblem` for a reference with no value. */
@@ -42,13 +58,15 @@ export function captureLaunch(
   name: string,
   declaration: Declaration,
   environment: Environment,
-  dependencies: Launch["dependencies"],
+  { dependencies, secretVariables }: { dependencies: Launch["dependencies"]; secretVariables: readonly string[] },
 ): Launch {
-  const { file, profile, keys, definition } = declaration;
+  const { file, directory, plugin, profile, keys, definition } = declaration;
   const caller = inheritable(environment);
   const draft: Launch = {
     file,
-    directory: dirname(file),
+    directory,
+    plugin,
+    isExternal: false,
     profile,
     keys,
     caller,
@@ -73,6 +91,10 @@ export function captureLaunch(
   const setting = resolveSetting(name, draft, definition, "strict");
   const { description: _, env: _env, ...rest } = keys;
   for (const { reference, path } of findReferences(rest)) setting.valueFor(reference, path);
-  const needed = Object.entries(caller).filter(([variable]) => setting.usedFromCaller.has(variable));
+  // A variable that some plugin declares as a secret goes to a service, and into its record, only if that names it.
+  const isNamed = (variable: string): boolean => JSON.stringify(keys).includes(variable);
+  const needed = Object.entries(caller).filter(
+    ([variable]) => setting.usedFromCaller.has(variable) && (!secretVariables.includes(variable) || isNamed(variable)),
+  );
   return { ...draft, caller: Object.fromEntries(needed) };
 }

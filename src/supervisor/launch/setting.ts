@@ -15,6 +15,8 @@ export interface Setting {
   port: number | null;
   directory: string;
   environment: Record<string, string>;
+  /** Where each variable comes from. */
+  origins: ReadonlyMap<string, string>;
   usedFromCaller: ReadonlySet<string>;
   warnings: string[];
   valueFor(reference: Reference, key: KeyPath): string;
@@ -57,6 +59,7 @@ export function resolveSetting(
 ): Setting {
   const usedFromCaller = new Set<string>();
   const fromFiles = new Map<string, string>();
+  const fileOf = new Map<string, string>();
   const own = new Map<string, string>();
   const warnings: string[] = [];
 
@@ -98,7 +101,10 @@ export function resolveSetting(
       if (text === null)
         throw new KeyProblem(key, `names ${file}, which does not exist`, "create it, or correct the path");
       const dotenv = parseDotenv(text, file, lookup);
-      for (const [variable, value] of dotenv.values) fromFiles.set(variable, value);
+      for (const [variable, value] of dotenv.values) {
+        fromFiles.set(variable, value);
+        fileOf.set(variable, `env_file ${file}`);
+      }
       warnings.push(...dotenv.warnings);
     });
   }
@@ -122,6 +128,13 @@ export function resolveSetting(
     port: launch.port,
     directory: launch.directory,
     environment: Object.fromEntries([["PATH", DEFAULT_PATH], ...inherited, ...fromFiles, ...own]),
+    get origins() {
+      const ownOrigins = [...own.keys()].map(
+        (variable) =>
+          [variable, Object.hasOwn(definition.env, variable) ? "env" : variable === "PORT" ? "port" : "zush"] as const,
+      );
+      return new Map([...inherited.map(([variable = ""]) => [variable, "caller"] as const), ...fileOf, ...ownOrigins]);
+    },
     usedFromCaller,
     warnings,
     valueFor,

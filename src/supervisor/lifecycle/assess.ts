@@ -67,7 +67,8 @@ function assessStart(
   if (life === "alive" && !definition.task && (isChecked ? result?.ok : age >= definition.settle)) {
     const message = (isChecked && result?.message) || `alive for ${formatDuration(definition.settle)}`;
     // A `ready` probe of its own says nothing about health.
-    const health = definition.health && !definition.ready ? { ok: true, message, failures: 0 } : null;
+    const health =
+      (definition.health && !definition.ready) || evidence?.isHealthy ? { ok: true, message, failures: 0 } : null;
     return {
       record: { ...record, failure: null, phase: { kind: "up", run: { ...run, readyAt: now.uptime, health } } },
       actions: [],
@@ -110,7 +111,7 @@ function assessHealth(
     const { ok, message } = evidence.result;
     const retries = retriesOf(definition);
     const failures = ok ? 0 : Math.min((health?.failures ?? 0) + evidence.attempts, retries);
-    health = ok && !definition.health ? null : { ok: failures < retries, message, failures };
+    health = ok && !definition.health && !evidence.isHealthy ? null : { ok: failures < retries, message, failures };
   }
   const [wasOk, isOk] = [run.health?.ok ?? true, health?.ok ?? true];
   const reason = health?.message ?? "up";

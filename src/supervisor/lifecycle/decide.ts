@@ -34,7 +34,11 @@ export function decide(
       const { action, run } = input;
       const reason = action.automatic ? `restart ${record.restarts + 1}` : "requested";
       return {
-        record: { ...attempted(record, action), phase: { kind: "starting", run } },
+        record: {
+          ...attempted(record, action),
+          launch: { ...action.launch, isExternal: false },
+          phase: { kind: "starting", run },
+        },
         actions: action.automatic ? [{ kind: "release" }] : [{ kind: "want" }, { kind: "release" }],
         events: [{ type: "service.starting", run: run.id, reason }],
       };
@@ -46,6 +50,18 @@ export function decide(
       // An explicit start sets the intent here, but an automatic one must not bring back one that was just withdrawn.
       const isKept = !action.automatic && decision.actions.length === 0;
       return isKept ? { ...decision, actions: [{ kind: "want" }] } : decision;
+    }
+    case "handed-over":
+      return {
+        record: { ...record, launch: record.launch && { ...record.launch, isExternal: true } },
+        actions: [{ kind: "release" }],
+        events: [],
+      };
+    case "launch-failed": {
+      const run = runOf(record.phase);
+      return run === null
+        ? stay(record)
+        : beginStopping(record, run, { kind: "fault", failure: input.failure }, input.failure.message);
     }
     case "terminated":
       return afterTermination(record, observation, now);
@@ -71,7 +87,13 @@ export function decide(
       if (old === null) return stay(record);
       const run: Run = { ...old, startedAt: now, readyAt: null, health: null, log: input.log };
       return {
-        record: { ...attempted(record, { launch: input.launch, automatic: false }), phase: { kind: "starting", run } },
+        record: {
+          ...attempted(record, {
+            launch: { ...input.launch, isExternal: record.launch?.isExternal ?? false },
+            automatic: false,
+          }),
+          phase: { kind: "starting", run },
+        },
         actions: [],
         events: [{ type: "service.starting", run: run.id, reason: "restarted by its control" }],
       };

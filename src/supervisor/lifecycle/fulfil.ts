@@ -54,7 +54,7 @@ export function attempted(
 function begin(
   record: ServiceRecord,
   { wanted, blocker }: Observation,
-  { kind, launch, holder }: Extract<Request, { launch: Launch }>,
+  { kind, launch, holder, bypassesControl }: Extract<Request, { launch: Launch }>,
 ): Decision {
   const { phase } = record;
   const definition = definitionOf(record.launch);
@@ -75,7 +75,11 @@ function begin(
   // A run whose record was lost gets a definition again.
   if (kind === "start") return act({ ...record, launch: record.launch ?? launch }, ...intent);
   // A control cannot hand a changed definition to a process that it keeps.
-  if (definition.control.restart !== undefined && isDeepStrictEqual(launch.keys, record.launch?.keys)) {
+  if (
+    definition.control.restart !== undefined &&
+    !bypassesControl &&
+    isDeepStrictEqual(launch.keys, record.launch?.keys)
+  ) {
     return act(record, ...intent, { kind: "restart-in-place", run: phase.run, launch });
   }
   const decision = beginStopping(record, phase.run, { kind: "restart", launch }, "restart requested");

@@ -2,6 +2,7 @@ import { isDiskFull } from "../../config/errors.ts";
 import type { Context } from "../context.ts";
 import { restartInPlace } from "../effects/control.ts";
 import { reactTo } from "../effects/hooks.ts";
+import { launchRun } from "../effects/launch.ts";
 import { spawnRun } from "../effects/spawn.ts";
 import { terminate } from "../effects/terminate.ts";
 import type { HeldKeeper } from "../keeper/spawn.ts";
@@ -54,14 +55,17 @@ export class Pass {
           const outcome = await this.#act(action);
           if (outcome) outcomes.push(outcome);
           if (outcome) inputs.push(outcome);
-          // A stop that came in while the old run was being ended is newer than this request.
-          const isOverruled = wasWanted && !isWanted(this.#folder);
+          // A stop that came in while the old run was being ended is newer than this request. And one run is enough.
+          const isOverruled = (wasWanted && !isWanted(this.#folder)) || outcomes.some(({ kind }) => kind === "spawned");
           if ((outcome?.kind === "terminated" && !isOverruled) || action.kind === "repeat") inputs.push(request);
         }
       }
     } finally {
       this.#keeper?.dismiss();
-      await this.#ledger?.deliver((events) => notify(this.#context, this.#folder, this.#record.launch, events));
+      await this.#ledger?.deliver((events) => {
+        notify(this.#context, this.#folder, this.#record.launch, events);
+        if (events.length > 0) this.#context.extensions.announce(this.#context, events);
+      });
       reactTo(this.#context, this.#folder, this.#record, this.#recorded);
     }
     return { before, record: this.#record, outcomes };
@@ -119,11 +123,11 @@ export class Pass {
         return outcome;
       }
       case "release": {
-        const keeper = this.#keeper;
         await writeSpare(folder, record);
-        this.#keeper = null;
-        await keeper?.release();
-        return null;
+        const keeper = this.#keeper;
+        const outcome = keeper && (await launchRun(context, folder, record, keeper));
+        if (outcome?.kind !== "handed-over") this.#keeper = null;
+        return outcome;
       }
       case "terminate":
         return terminate(context, folder, record, action.run);

@@ -33,7 +33,7 @@ export interface RunObservation {
 }
 
 /** What a probe found, gathered with no lock held. It names its run, and is dropped if that is no longer current. */
-export type Evidence = { run: string } & (
+export type Evidence = { run: string /** `control.status` vouches for its health. */; isHealthy?: boolean } & (
   | { kind: "readiness"; result: ProbeResult; isPortTaken?: true }
   | { kind: "health"; result: ProbeResult; attempts: number }
   /** `control.status` says that it is down. */
@@ -44,7 +44,7 @@ export type Request =
   /** `review` takes note of what happened; `heal` may also start a run, and `resume` only one that is waiting. */
   | { kind: "review" | "heal" | "resume"; evidence: Evidence | null }
   /** With a `holder`, the new run waits until that process resumes it, or dies. */
-  | { kind: "start" | "restart"; launch: Launch; evidence: Evidence | null; holder?: ProcessId }
+  | { kind: "start" | "restart"; launch: Launch; evidence: Evidence | null; holder?: ProcessId; bypassesControl?: true }
   /** The start that it was waiting for has failed. */
   | { kind: "abandon"; failure: Failure; evidence: null }
   /** With `keepsFailure`, one that has failed for good goes on showing that. */
@@ -69,6 +69,9 @@ export type Outcome =
   | { kind: "spawn-failed"; action: SpawnAction; failure: Failure }
   /** `doubt` says why zush cannot vouch for a service that lives outside its process tree. */
   | { kind: "terminated"; doubt?: string }
+  /** A plugin's `start` has returned without having the command spawned. */
+  | { kind: "handed-over" }
+  | { kind: "launch-failed"; failure: Failure }
   | { kind: "terminate-failed"; failure: Failure }
   | { kind: "restarted-in-place"; launch: Launch; log: Run["log"] }
   | { kind: "restart-in-place-failed"; launch: Launch; failure: Failure };

@@ -33,7 +33,7 @@ export async function planStart(context: Context, targets: readonly Target[], re
   const names = new Map<string, string>();
 
   const visit = async (target: Target): Promise<Step> => {
-    const { folder, declaration } = target;
+    const { folder } = target;
     const known = steps.get(folder.path);
     if (known) return known;
     const isNamed = named.has(folder.path);
@@ -50,6 +50,8 @@ export async function planStart(context: Context, targets: readonly Target[], re
     trail.push(folder.path);
     names.set(folder.path, folder.name);
     try {
+      await target.refresh();
+      const { declaration } = target;
       for (const dependency of await target.dependencies()) {
         const from = trail.indexOf(dependency.folder.path);
         if (from >= 0 && isDeclaration(declaration)) {
@@ -84,7 +86,7 @@ export async function planStart(context: Context, targets: readonly Target[], re
 async function prepare(context: Context, step: Step): Promise<void> {
   if (step.error) throw step.error;
   const { folder } = step.target;
-  const launch = await launchOf(context, step);
+  const launch = await launchOf(context, step.target, step.dependencies);
   const { record } = await loadRecord(folder);
   step.hasRun = runOf(record.phase) !== null;
   if (step.restart && step.hasRun) {
@@ -104,7 +106,9 @@ async function prepare(context: Context, step: Step): Promise<void> {
   step.launch = launch;
 }
 
-async function launchOf(context: Context, { target: { folder, declaration }, dependencies }: Step): Promise<Launch> {
+/** Settles what a start would use now. */
+export async function launchOf(context: Context, target: Target, dependencies: readonly Step[]): Promise<Launch> {
+  const { folder, declaration } = target;
   if (declaration === null) {
     throw new UsageError("undeclared-service", `${folder.name} is on record, but no file declares it any more`, {
       hint: "declare it again; until then it can be stopped, and its status and logs can be read",
@@ -116,7 +120,10 @@ async function launchOf(context: Context, { target: { folder, declaration }, dep
     isUsers: folder.project === null,
   }));
   try {
-    return captureLaunch(folder.name, declaration, context.environment, needed);
+    return captureLaunch(folder.name, declaration, context.environment, {
+      dependencies: needed,
+      secretVariables: await target.secretVariables(),
+    });
   } catch (error) {
     throw error instanceof KeyProblem ? await declaration.explain(error) : error;
   }

@@ -1,3 +1,4 @@
+import { isCallback } from "../../config/declaration.ts";
 import type { ZushError } from "../../config/errors.ts";
 import type { Context } from "../context.ts";
 import { ensureDaemon } from "../daemon/control.ts";
@@ -8,7 +9,7 @@ import { observe } from "../lifecycle/observe.ts";
 import { reconcile, reconcileIfNeeded } from "../lifecycle/reconcile.ts";
 import { runOf, type ServiceRecord } from "../lifecycle/record.ts";
 import type { Request } from "../lifecycle/vocabulary.ts";
-import { idOf, processTable } from "../processes/table.ts";
+import { ownId } from "../processes/table.ts";
 import { isWanted } from "../store/intent.ts";
 import { endLoan } from "../store/loan.ts";
 import { loadRecord } from "../store/recover.ts";
@@ -16,6 +17,7 @@ import { confirmHealth } from "./evidence.ts";
 import { DependencyError, errorOf, requireReady } from "./explain.ts";
 import { inOrder, reversed } from "./order.ts";
 import { awaitReady } from "./readiness.ts";
+import { restartByPlugin } from "./restart-by-plugin.ts";
 import type { Step } from "./start-plan.ts";
 import { inspect } from "./status.ts";
 import { type Change, type Changes, isolate } from "./target.ts";
@@ -107,11 +109,10 @@ class Start {
 
   /** Where its dependencies restart too, it goes down before them, and is held until they are back. */
   async park(): Promise<void> {
-    const self = processTable().get(process.pid);
     const isInPlace = this.#step.hasRun && definitionOf(this.#launch).control.restart !== undefined;
-    if (!this.#step.restart || isInPlace || !dependsOnRestart(this.#step) || self === null) return;
+    if (!this.#step.restart || isInPlace || !dependsOnRestart(this.#step)) return;
     this.#context.report("progress", this.#name, "stopping");
-    await this.#ask({ kind: "restart", launch: this.#launch, evidence: null, holder: idOf(self) });
+    await this.#ask({ kind: "restart", launch: this.#launch, evidence: null, holder: ownId() });
     this.#isParked = true;
   }
 
@@ -123,7 +124,7 @@ class Start {
     const { record } = await loadRecord(target.folder);
     const isStray = record.phase.kind === "up" && !isWanted(target.folder);
     const evidence = restart ? null : await confirmHealth(this.#context, target.folder, record);
-    await this.#ask({ kind: restart ? "restart" : "start", launch: this.#launch, evidence });
+    await (restart ? this.#restart() : this.#ask({ kind: "start", launch: this.#launch, evidence }));
     this.change.changed ||= isStray;
     if (this.#record?.phase.kind === "waiting")
       this.#context.report("progress", this.#name, "waiting for its dependencies");
@@ -131,7 +132,7 @@ class Start {
 
   async finish(wait: boolean): Promise<void> {
     const { folder } = this.#step.target;
-    if (this.#record === null) await this.#ask({ kind: "restart", launch: this.#launch, evidence: null });
+    if (this.#record === null) await this.#restart();
     if (this.#record?.phase.kind === "waiting") await this.#ask({ kind: "resume", evidence: null });
     let record = this.#record as ServiceRecord;
     if (record.phase.kind === "waiting") {
@@ -160,6 +161,13 @@ class Start {
 
   get #launch(): Launch {
     return this.#step.launch as Launch;
+  }
+
+  #restart(): Promise<void> {
+    const launch = this.#launch;
+    if (!isCallback(definitionOf(launch).control.restart))
+      return this.#ask({ kind: "restart", launch, evidence: null });
+    return restartByPlugin(this.#context, this.#step.target.folder, launch, (request) => this.#ask(request));
   }
 
   async #ask(request: Request): Promise<void> {

@@ -113,5 +113,5 @@ function stateOf({ phase, launch }: ServiceRecord): ServiceState {
   if (phase.kind === "down") return phase.state;
   if (phase.kind !== "up") return phase.kind;
   if (phase.run.health?.ok === false) return "unhealthy";
-  return phase.run.health && definitionOf(launch).health ? "healthy" : "running";
+  return phase.run.health && (definitionOf(launch).health || phase.run.health.failures === 0) ? "healthy" : "running";
 }

@@ -9,10 +9,26 @@ export interface Target {
   folder: ServiceFolder;
   /** What its file says now: null if it is not in one, an error if the entry or the file is broken. */
   declaration: Declaration | ConfigError | null;
+  /** Brings `declaration` up to date before a start, where it came from a cache. */
+  refresh(): Promise<void>;
+  /** The caller's variables that hold secret settings. */
+  secretVariables(): Promise<string[]>;
   /** The services that its declaration depends on. Throws a `ConfigError` for a name that is unknown. */
   dependencies(): Promise<Target[]>;
   /** Whether its file no longer says what it said at this launch. */
   hasChangedSince(launch: Launch): Promise<boolean>;
+}
+
+/** A service that is known only by its record. */
+export function recordedTarget(folder: ServiceFolder): Target {
+  return {
+    folder,
+    declaration: null,
+    refresh: async () => {},
+    secretVariables: async () => [],
+    dependencies: async () => [],
+    hasChangedSince: async () => false,
+  };
 }
 
 /** What an operation did to one service. */

@@ -15,7 +15,7 @@ import { loadRecord } from "../store/recover.ts";
 import { probeOnce } from "./evidence.ts";
 import { dependencyFolders } from "./order.ts";
 import { inspect } from "./status.ts";
-import type { Target } from "./target.ts";
+import { recordedTarget, type Target } from "./target.ts";
 
 interface Link {
   folder: ServiceFolder;
@@ -79,12 +79,7 @@ async function culpritOf(context: Context, { folder, status }: Link, chain: read
   if (status.up || status.state === "stopped") return null;
   for (const dependency of dependencyFolders(folder)) {
     if (chain.some((link) => link.folder.path === dependency.path)) continue;
-    const link = await linkOf(context, {
-      folder: dependency,
-      declaration: null,
-      dependencies: async () => [],
-      hasChangedSince: async () => false,
-    });
+    const link = await linkOf(context, recordedTarget(dependency));
     if (!link.status.up) return link;
   }
   return null;

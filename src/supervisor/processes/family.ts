@@ -1,6 +1,6 @@
 import { runOf } from "./marker.ts";
 import type { Snapshot } from "./snapshot.ts";
-import type { ProcessId, ProcessInfo } from "./table.ts";
+import { type ProcessId, type ProcessInfo, processTable } from "./table.ts";
 
 /** What is known of a group of processes that zush started. */
 export interface Lineage {
@@ -11,6 +11,9 @@ export interface Lineage {
   /** Processes that were seen to belong earlier. */
   known: readonly (ProcessId | null)[];
 }
+
+/** Our own children that run a control, which may ask for the end of the very run whose marker they carry. */
+export const spared = new Set<number>();
 
 /**
  * Finds every live process of a lineage: those that carry its marker, their descendants, and the sessions that they
@@ -36,7 +39,19 @@ export function findFamily(snapshot: Snapshot, { marker, leader, known }: Lineag
     }
   }
   // zush may be asked to stop the very service that it was called from.
-  return [...family].filter(({ pid }) => pid > 1 && pid !== process.pid);
+  return [...family].filter(({ pid }) => pid > 1 && pid !== process.pid && !spared.has(pid));
+}
+
+/** These processes and all that descend from them, for a program that was given no marker or session of its own. */
+export function findDescendants(snapshot: Snapshot, roots: readonly ProcessId[]): ProcessInfo[] {
+  const ownMarker = processTable().markerOf(process.pid);
+  const found = new Set(roots.flatMap((id) => snapshot.find(id) ?? []));
+  for (const { pid } of found) {
+    // One with a marker of its own is a service or a daemon that the program has started through zush.
+    for (const child of snapshot.childrenOf(pid))
+      if ([null, ownMarker].includes(snapshot.markerOf(child))) found.add(child);
+  }
+  return [...found];
 }
 
 /** The member that has been there longest, which for a program with workers is their master. */

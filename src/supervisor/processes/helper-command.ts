@@ -82,7 +82,7 @@ export async function runHelper(command: HelperCommand): Promise<HelperResult> {
   return { ...(ending ?? { code: null, summary: `timed out after ${formatDuration(command.timeout)}` }), lastLine };
 }
 
-async function killAll(lineage: Lineage): Promise<void> {
+export async function killAll(lineage: Lineage): Promise<void> {
   for (let round = 0; round < 100; round++) {
     const family = findFamily(await nextSnapshot(), lineage);
     if (family.filter((process) => sendSignal(process, "SIGKILL")).length === 0) return;

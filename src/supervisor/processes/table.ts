@@ -46,6 +46,10 @@ export function processTable(): ProcessTable {
   return chosen;
 }
 
+export function ownId(): ProcessId {
+  return { pid: process.pid, start: processTable().get(process.pid)?.start ?? 0 };
+}
+
 export function isAlive(id: ProcessId | null): boolean {
   return id !== null && processTable().get(id.pid)?.start === id.start;
 }

@@ -1,15 +1,16 @@
-import { closeSync, fsync, openSync, renameSync, rmSync, writeFileSync } from "node:fs";
+import { closeSync, fchmodSync, fsync, openSync, renameSync, rmSync, writeFileSync } from "node:fs";
 import { dirname } from "node:path";
 import { promisify } from "node:util";
 
 const flush = promisify(fsync);
 
 /** Replaces a file so that a reader, a crash and a power cut all see the old content or the new. The caller holds the lock. */
-export async function replaceFile(file: string, content: string, { durable = true } = {}): Promise<void> {
+export async function replaceFile(file: string, content: string, { durable = true, mode = 0o600 } = {}): Promise<void> {
   const draft = `${file}.tmp`;
   try {
     const descriptor = openSync(draft, "w", 0o600);
     try {
+      if (mode !== 0o600) fchmodSync(descriptor, mode);
       writeFileSync(descriptor, content);
       if (durable) await flush(descriptor);
     } finally {

@@ -6,6 +6,7 @@ import {
   readFileSync,
   readSync,
   renameSync,
+  statSync,
   writeFileSync,
 } from "node:fs";
 import { join } from "node:path";
@@ -46,6 +47,26 @@ export function appendEvents(storage: Storage, events: readonly PendingEvent[]):
 /** All events that are kept, oldest first. A line that a crash or a full disk cut short is passed over. */
 export function readEvents(storage: Storage): ServiceEvent[] {
   return [PREVIOUS, CURRENT].flatMap((name) => parseLines(readOrEmpty(join(journalFolder(storage), name))));
+}
+
+/** The events with a higher number. Usually they are the last few, and only those are read. */
+export function eventsAfter(storage: Storage, seq: number): ServiceEvent[] {
+  const recent = recentEvents(storage);
+  const events = (recent[0]?.seq ?? Number.POSITIVE_INFINITY) <= seq + 1 ? recent : readEvents(storage);
+  // A journal that was deleted counts from 1 again.
+  return (events.at(-1)?.seq ?? seq) < seq ? events : events.filter((event) => event.seq > seq);
+}
+
+export function lastSeq(storage: Storage): number {
+  return (recentEvents(storage).at(-1) ?? readEvents(storage).at(-1))?.seq ?? 0;
+}
+
+function recentEvents(storage: Storage): ServiceEvent[] {
+  const file = join(journalFolder(storage), CURRENT);
+  const stats = statSync(file, { throwIfNoEntry: false });
+  return stats
+    ? parseLines(readFrom(file, { inode: stats.ino, offset: Math.max(0, stats.size - TAIL_BYTES) }).text)
+    : [];
 }
 
 /** Reads the journal as it grows. */

@@ -29,6 +29,8 @@ export class World {
       caller: {},
       umask: 0,
       port: null,
+      plugin: null,
+      isExternal: false,
       peerPorts: {},
       dependencies: [],
     };

@@ -1,5 +1,5 @@
 import { existsSync } from "node:fs";
-import { dirname } from "node:path";
+import { basename, dirname } from "node:path";
 import { errorMessage, UsageError } from "../../../config/errors.ts";
 import { homeStorage } from "../../../config/storage.ts";
 import { cron } from "../../../interop/boot/cron.ts";
@@ -22,6 +22,7 @@ const MECHANISMS = { systemd, cron, launchd };
 const WAYS = ["systemd", "cron", "launchd"] as const;
 
 export async function print(context: BootContext): Promise<Result> {
+  requireOwnLayout(context);
   const via = viaOf(context);
   const files = MECHANISMS[via].render(planOf(context));
   const text = files
@@ -33,6 +34,7 @@ export async function print(context: BootContext): Promise<Result> {
 export async function change(context: BootContext, verb: "install" | "uninstall"): Promise<Result> {
   const { dryRun, options } = context;
   const plan = planOf(context);
+  if (verb === "install") requireOwnLayout(context);
   // With no --via, uninstall removes whatever is there.
   const found = verb === "uninstall" && options.via === undefined ? await findEntries(context) : [];
   const jobs = found.length > 0 ? found : [{ via: viaOf(context), system: plan.isSystem }];
@@ -79,7 +81,7 @@ export async function status(context: BootContext): Promise<Result> {
   };
 }
 
-async function findEntries(context: BootContext): Promise<Entry[]> {
+export async function findEntries(context: BootContext): Promise<Entry[]> {
   const { via: named, system: isSystem } = context.options;
   const ways = named === undefined && !isSystem ? WAYS : [viaOf(context)];
   const places = ways.flatMap((via) =>
@@ -98,11 +100,19 @@ async function findEntries(context: BootContext): Promise<Entry[]> {
   return (await Promise.all(found)).flat();
 }
 
-function problemsOf(installed: Installed | null): string[] {
+export function problemsOf(installed: Installed | null): string[] {
   if (installed === null) return [];
   const gone = (what: string, path: string | null): string[] =>
     path === null || existsSync(path) ? [] : [`${what} ${path} no longer exists; run zush boot install again`];
   return [...gone("Node at", installed.node), ...gone("zush at", installed.command), ...installed.problems];
+}
+
+/** An entry tells zush only of a `ZUSH_HOME`. */
+function requireOwnLayout({ supervisor: { storage } }: BootContext): void {
+  if (basename(storage.stateDirectory) !== "state")
+    throw new UsageError("usage", "boot entries need a DirectoryStorage", {
+      hint: "have the system call zush sweep yourself",
+    });
 }
 
 function viaOf({ options }: BootContext): Via {

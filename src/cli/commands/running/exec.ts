@@ -50,7 +50,7 @@ function runProgram(context: ExecContext): Promise<{ exitCode: number; errors: Z
     trailing: [program = "", ...args],
   } = context;
   supervisor.signal.throwIfAborted();
-  context.clearProgress();
+  context.terminal.clearProgress();
   const child = spawn(program, args, { cwd, env: supervisor.environment, stdio: "inherit" });
   // While it runs, signals are its business. A terminal has sent Ctrl-C to it already.
   const endDiversion = context.interrupts.divert((signal) => (signal !== "SIGINT" || !isatty(0)) && child.kill(signal));

@@ -1,7 +1,7 @@
 import { existsSync, readFileSync, rmSync, writeFileSync } from "node:fs";
 import { join } from "node:path";
 import { errorCode } from "../../../config/errors.ts";
-import { PROJECT_FILES } from "../../../registry/project.ts";
+import { projectFilesOf } from "../../../registry/project.ts";
 import type { CommandContext, Result } from "../../pipeline/command.ts";
 import type { NoOptions } from "../options.ts";
 
@@ -20,9 +20,11 @@ const MORE = `# [services.db]
 # auto_restart = true                                    # after an exit, failed health or a reboot
 `;
 
-export async function runInit({ cwd, dryRun, warn }: CommandContext<NoOptions>): Promise<Result> {
-  const existing = PROJECT_FILES.map((name) => join(cwd, name)).find(existsSync);
-  const file = existing ?? join(cwd, "zush.toml");
+export async function runInit({ catalog, cwd, dryRun, warn }: CommandContext<NoOptions>): Promise<Result> {
+  const existing = projectFilesOf(catalog.options.app)
+    .map((name) => join(cwd, name))
+    .find(existsSync);
+  const file = existing ?? join(cwd, `${catalog.options.app.name}.toml`);
   const content = [HEADER, serviceFromPackage(cwd) ?? GREETER, MORE].join("\n");
   const changed = existing === undefined && !dryRun && create(file, content);
   const wouldWrite = existing === undefined && dryRun;

@@ -1,0 +1,136 @@
+import { resolve } from "node:path";
+import { Writable } from "node:stream";
+import { COMMANDS } from "../cli/commands/index.ts";
+import { Interrupts } from "../cli/interrupts.ts";
+import type { OutputStream } from "../cli/pipeline/host.ts";
+import { runCommandLine } from "../cli/pipeline/run.ts";
+import { type App, readVariable } from "../config/app.ts";
+import { InterruptedError, UsageError } from "../config/errors.ts";
+import { canonicalPath, DirectoryStorage, type Environment, expandTilde, type Storage } from "../config/storage.ts";
+import { overrideIn, type Plugin } from "../registry/plugins/authoring/plugin.ts";
+import type { Handle, PlainPlugin } from "../registry/plugins/authoring/types.ts";
+import { outsideScope } from "../registry/plugins/running/scope.ts";
+
+export interface ZushOptions {
+  /** What users type. It names the variables (`NAME_HOME`), the project's file (`name.toml`) and the folder (`~/.name`). */
+  name?: string;
+  /** The keys of `config.toml`, which the user's own file overrides; or a file to read as `--config` does. */
+  config?: Record<string, unknown> | string;
+  storage?: Storage;
+  mockPath?: string;
+  /** These come before all that are found. */
+  plugins?: readonly (Plugin | PlainPlugin)[];
+}
+
+export interface RunSettings {
+  cwd?: string;
+  /** In place of `process.env`. */
+  environment?: Environment;
+  /** Take the output. The command then has no terminal, and leaves the process's signals alone. */
+  stdout?(text: string): unknown;
+  stderr?(text: string): unknown;
+  signal?: AbortSignal;
+}
+
+/** As much of a sade program as `mount` uses. */
+interface SadeProgram {
+  command(usage: string, description?: string): { action(handler: () => unknown): unknown };
+  parse(argv: string[], options?: never): unknown;
+}
+
+export interface Zush {
+  /** Resolves to the exit code, and never ends the process. By default `argv` is the process's own. */
+  run(argv?: readonly string[], settings?: RunSettings): Promise<number>;
+  /** Makes this app a command of a sade program. All that follows `word` is zush's to read. */
+  mount<Program extends SadeProgram>(program: Program, word?: string): Program;
+  /** For tests: this value stands in for a provider. Returns the function that undoes it. */
+  override<Value>(provider: Handle<Value> | string, value: Value): () => void;
+}
+
+/** A command line of your own, with all that `zush` has. Two of them share nothing but the storage that they are given. */
+export function createZush({ name = "zush", config, storage, mockPath, plugins = [] }: ZushOptions = {}): Zush {
+  if (!/^[A-Za-z][\w-]*$/.test(name))
+    throw new UsageError("usage", "an app's name must be one word of letters, digits, - and _");
+  const app: App = { name, defaults: typeof config === "object" ? withAbsolutePaths(config) : {} };
+  const overrides = new Map<string, unknown>();
+  const preset = {
+    config: typeof config === "string" ? resolve(config) : undefined,
+    mockPath: mockPath && resolve(mockPath),
+    plugins,
+    overrides,
+  };
+
+  const runAs = async (shown: App, argv: readonly string[], settings: RunSettings): Promise<number> => {
+    const { environment = process.env, signal } = settings;
+    const chosen = storage ?? new DirectoryStorage(readVariable(app, environment, "home") ?? `~/.${name}`);
+    const isOwnTerminal = settings.stdout === undefined && settings.stderr === undefined;
+    const interrupts = new Interrupts();
+    const interrupt = (): void => interrupts.abort(new InterruptedError());
+    signal?.addEventListener("abort", interrupt);
+    if (signal?.aborted) interrupt();
+    const stopListening = isOwnTerminal ? interrupts.listen() : undefined;
+    try {
+      return await runCommandLine(COMMANDS, argv, {
+        app: shown,
+        storage: { configFile: canonicalPath(chosen.configFile), stateDirectory: canonicalPath(chosen.stateDirectory) },
+        stdin: () => (isOwnTerminal ? process.stdin : null),
+        stdout: streamTo(settings.stdout) ?? process.stdout,
+        stderr: streamTo(settings.stderr) ?? process.stderr,
+        environment,
+        cwd: resolve(settings.cwd ?? "."),
+        interrupts,
+        preset,
+      });
+    } finally {
+      stopListening?.();
+      signal?.removeEventListener("abort", interrupt);
+    }
+  };
+
+  return {
+    run: (argv = process.argv.slice(2), settings = {}) => outsideScope(() => runAs(app, argv, settings)),
+    override: (provider, value) => overrideIn(overrides, provider, value),
+    mount(program, word = name) {
+      const shown = { ...app, typedAs: `${(program as { bin?: string }).bin ?? ""} ${word}`.trim() };
+      let rest: string[] = [];
+      const handler = async (): Promise<number> => {
+        process.exitCode = await runAs(shown, rest, {});
+        return process.exitCode;
+      };
+      program.command(word, `Run ${name}`).action(handler);
+      // sade would turn 007 into 7 and answer --help itself, so it is handed the word alone.
+      const parse = program.parse.bind(program);
+      program.parse = (argv, options) => {
+        rest = argv.slice(3);
+        return parse(argv[2] === word ? argv.slice(0, 3) : argv, options);
+      };
+      return program;
+    },
+  };
+}
+
+function streamTo(take: ((text: string) => unknown) | undefined): OutputStream | undefined {
+  const decoder = new TextDecoder();
+  return (
+    take &&
+    new Writable({
+      write(chunk: Buffer, _encoding, done) {
+        take(decoder.decode(chunk, { stream: true }));
+        done();
+      },
+    })
+  );
+}
+
+/** In a file, a path would start at that file. Here it starts at the current folder. */
+function withAbsolutePaths(config: Record<string, unknown>): Record<string, unknown> {
+  const absolute = (path: unknown): unknown =>
+    typeof path === "string" ? resolve(expandTilde(path)) : Array.isArray(path) ? path.map(absolute) : path;
+  const entries = Object.entries(config).map(([camel, value]) => {
+    const key = /^(envPrefix|commandsDir|includeCurrentEnv|disabledExtensions)$/.test(camel)
+      ? camel.replace(/[A-Z]/g, (capital) => `_${capital.toLowerCase()}`)
+      : camel;
+    return [key, ["envs", "playground", "commands_dir"].includes(key) ? absolute(value) : value];
+  });
+  return Object.fromEntries(entries.filter(([, value]) => value !== undefined));
+}

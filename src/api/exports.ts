@@ -1,0 +1,41 @@
+// The library, and what a plugin imports. All that is exported here is kept working in later releases.
+export { ConfigError, InterruptedError, UsageError, ZushError } from "../config/errors.ts";
+export { Secret } from "../config/secret.ts";
+export { DirectoryStorage, type Storage } from "../config/storage.ts";
+export { type Group, Plugin } from "../registry/plugins/authoring/plugin.ts";
+export type {
+  ArgumentSpec,
+  CommandSpec,
+  Context,
+  Control,
+  ControlRuntime,
+  ControlState,
+  FactoryOptions,
+  Handle,
+  OptionSpec,
+  PlainPlugin,
+  PluginOptions,
+  Policy,
+  ProviderRuntime,
+  ServiceOptions,
+  Services,
+  SettingSpec,
+} from "../registry/plugins/authoring/types.ts";
+export type {
+  ChangeResult,
+  Explanation,
+  LogLine,
+  ServiceEvent,
+  ServiceEventType,
+  ServiceExit,
+  ServiceState,
+  ServiceStatus,
+  SweepResult,
+} from "../supervisor/shapes.ts";
+export { DeclinedError, ProcessError, RequirementError } from "../toolkit/errors.ts";
+export type { Captured, Requirement, RunOptions, RunResult } from "../toolkit/types.ts";
+export { createZush, type Zush, type ZushOptions } from "./embedding.ts";
+export { g } from "./providers.ts";
+export { temporaryStorage, xdgStorage } from "./storages.ts";
+export { createSupervisor } from "./supervisor.ts";
+export type { Supervisor, SupervisorOptions } from "./supervisor-types.ts";

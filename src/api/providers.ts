@@ -1,0 +1,27 @@
+import { overrideIn } from "../registry/plugins/authoring/plugin.ts";
+import type { Handle } from "../registry/plugins/authoring/types.ts";
+import { processProviders } from "../registry/plugins/running/runtime.ts";
+import { currentScope } from "../registry/plugins/running/scope.ts";
+
+interface Providers {
+  // biome-ignore lint/suspicious/noExplicitAny: a name carries no type
+  get<Value = any>(provider: Handle<Value> | string): Promise<Value>;
+  /** A value for every plugin and app of this process. */
+  provide<Value>(name: string, value: Value): Handle<Value>;
+  /** For tests. Returns the function that undoes it. */
+  override<Value>(provider: Handle<Value> | string, value: Value): () => void;
+}
+
+/** The providers, for code that has no `ctx` at hand. */
+export const g: Providers = {
+  async get<Value>(provider: Handle<Value> | string): Promise<Value> {
+    const name = typeof provider === "string" ? provider : provider.name;
+    const own = [processProviders.overrides, processProviders.values].find((values) => values.has(name));
+    return (own ? own.get(name) : await currentScope(`g.get(${JSON.stringify(name)})`).get(name)) as Value;
+  },
+  provide(name, value) {
+    processProviders.values.set(name, value);
+    return { name };
+  },
+  override: (provider, value) => overrideIn(processProviders.overrides, provider, value),
+};

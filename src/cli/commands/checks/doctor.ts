@@ -1,0 +1,148 @@
+import { accessSync, constants, existsSync, statfsSync } from "node:fs";
+import { dirname } from "node:path";
+import { isDeclaration } from "../../../config/declaration.ts";
+import { errorCode, errorMessage, toZushError } from "../../../config/errors.ts";
+import { findDaemon, installedBuild, readCard } from "../../../supervisor/daemon/identity.ts";
+import { obstacleTo } from "../../../supervisor/effects/spawn.ts";
+import { definitionOf } from "../../../supervisor/launch/launch.ts";
+import { findLeftovers } from "../../../supervisor/operations/leftovers.ts";
+import { launchOf } from "../../../supervisor/operations/start-plan.ts";
+import { isWanted } from "../../../supervisor/store/intent.ts";
+import { allFolders, peekRecord } from "../../../supervisor/store/record-file.ts";
+import { findOnPath } from "../../../toolkit/requirements.ts";
+import type { CommandContext, Result } from "../../pipeline/command.ts";
+import { findEntries, problemsOf } from "../background/boot.ts";
+import type { NoOptions } from "../options.ts";
+import { checkPlugin } from "../plugins/check.ts";
+import { type Finding, findings, fine, problem, warning } from "../replies.ts";
+import { faultsIn } from "../settings/validate.ts";
+
+type Context = CommandContext<NoOptions>;
+
+const KEEPER_NEEDS = ["sh", "cat", "dd", "mv", "rm", "wc", "env", "mkfifo"];
+const LITTLE_SPACE = 50 * 1024 * 1024;
+
+/** Each check returns what it has found wrong, and has a line for when that is nothing. */
+const CHECKS: [
+  name: string,
+  allIsWell: string,
+  check: (context: Context, name: string) => Finding[] | Promise<Finding[]>,
+][] = [
+  ["node", `Node ${process.versions.node}`, checkNode],
+  ["folders", "they can be written to", checkFolders],
+  [
+    "configuration",
+    "the files are valid",
+    async ({ catalog }, name) => (await faultsIn(catalog)).map(({ message, hint }) => problem(name, message, hint)),
+  ],
+  ["plugins", "all load, and none clash", checkPlugins],
+  ["programs", "all that are needed are there", checkPrograms],
+  ["daemon", "as it should be", checkDaemon],
+  ["boot", "nothing is amiss", checkBoot],
+  ["processes", "none is left over", checkProcesses],
+];
+
+export async function runDoctor(context: Context): Promise<Result> {
+  const results = CHECKS.map(async ([name, allIsWell, check]) => {
+    const found = await (async () => check(context, name))().catch((error: unknown) => [
+      problem(name, errorMessage(error), toZushError(error).hint),
+    ]);
+    return found.length > 0 ? found : [fine(name, allIsWell)];
+  });
+  return findings((await Promise.all(results)).flat());
+}
+
+function checkNode(_: Context, name: string): Finding[] {
+  const isOld = process.versions.node.localeCompare("20.19", "en", { numeric: true }) < 0;
+  return isOld ? [problem(name, `Node ${process.versions.node} is too old`, "install Node 20.19 or later")] : [];
+}
+
+function checkFolders({ supervisor: { storage } }: Context, name: string): Finding[] {
+  let folder = storage.stateDirectory;
+  while (!existsSync(folder)) folder = dirname(folder);
+  try {
+    accessSync(folder, constants.W_OK | constants.X_OK);
+  } catch (error) {
+    return [
+      problem(name, `${folder} cannot be written to (${errorCode(error)})`, "change its owner, or set ZUSH_HOME"),
+    ];
+  }
+  const { bavail, bsize } = statfsSync(folder);
+  return bavail * bsize < LITTLE_SPACE
+    ? [
+        warning(
+          name,
+          `only ${Math.floor((bavail * bsize) / 1024 / 1024)} MB are free in ${folder}`,
+          "free some space, or output will be lost",
+        ),
+      ]
+    : [];
+}
+
+async function checkPlugins(context: Context, name: string): Promise<Finding[]> {
+  const index = await context.catalog.plugins();
+  const found = (await Promise.all(index.entries.map((entry) => checkPlugin(context, entry))))
+    .flat()
+    .filter(({ status }) => status !== "ok");
+  return [
+    ...found.map((finding) => ({ ...finding, check: name, message: `${finding.check}: ${finding.message}` })),
+    ...index.notes.map((note) => warning(name, note, "see docs/plugins.md")),
+  ];
+}
+
+async function checkPrograms({ catalog, supervisor, cwd }: Context, name: string): Promise<Finding[]> {
+  const { environment } = supervisor;
+  const found = KEEPER_NEEDS.filter(
+    (program) => !findOnPath(program, { PATH: `/usr/bin:/bin:${environment.PATH}` }, cwd),
+  ).map((program) => problem(name, `zush needs ${program}`, "install coreutils"));
+  for (const { command } of (await catalog.plugins()).claims.commands.values()) {
+    for (const program of (command.policy.requires ?? []).map((needed) =>
+      typeof needed === "string" ? needed : needed.program,
+    )) {
+      if (!findOnPath(program, environment, cwd))
+        found.push(problem(name, `the command "${command.words.join(" ")}" needs ${program}`, `install ${program}`));
+    }
+  }
+  for (const target of (await catalog.list("all")).filter(({ declaration }) => isDeclaration(declaration))) {
+    const obstacle = await launchOf(supervisor, target, []).then(
+      (launch) => obstacleTo(target.folder.name, launch, launch),
+      toZushError,
+    );
+    if (obstacle) found.push(problem(name, `${target.folder.name} cannot start: ${obstacle.message}`, obstacle.hint));
+  }
+  return found;
+}
+
+function checkDaemon({ supervisor: { storage, daemon: mode } }: Context, name: string): Finding[] {
+  const daemon = findDaemon(storage);
+  if (daemon?.suspended) return [problem(name, `it is suspended (pid ${daemon.pid})`, "zush daemon restart")];
+  if (daemon && readCard(storage, daemon)?.build !== installedBuild())
+    return [warning(name, "it is of another build of zush", "zush daemon restart")];
+  return !daemon && mode === "auto" && allFolders(storage).some(isWanted)
+    ? [warning(name, "services are wanted, and it is not running", "zush sweep")]
+    : [];
+}
+
+async function checkBoot(context: Context, name: string): Promise<Finding[]> {
+  const entries = await findEntries(context);
+  const isNeeded = allFolders(context.supervisor.storage).some(
+    (folder) => isWanted(folder) && definitionOf(peekRecord(folder)?.launch ?? null).auto_restart,
+  );
+  if (entries.length === 0)
+    return isNeeded
+      ? [warning(name, "services with auto_restart will not come back after a reboot", "zush boot install")]
+      : [];
+  return entries.flatMap((entry) =>
+    problemsOf(entry).map((text) =>
+      problem(
+        name,
+        `${entry.via}: ${text.split("; ")[0]}`,
+        text.split("; ").slice(1).join("; ") || "zush boot install",
+      ),
+    ),
+  );
+}
+
+async function checkProcesses({ supervisor }: Context, name: string): Promise<Finding[]> {
+  return (await findLeftovers(supervisor.storage)).map(({ message, remedy }) => problem(name, message, remedy));
+}

@@ -1,0 +1,46 @@
+import { existsSync, readdirSync, rmSync, statSync } from "node:fs";
+import { join } from "node:path";
+import { cacheFolder, readInspections } from "../../../registry/plugins/cache.ts";
+import { areCurrent } from "../../../registry/plugins/loading/stamps.ts";
+import type { CommandContext, Result } from "../../pipeline/command.ts";
+import type { NoOptions } from "../options.ts";
+import { changeOnce, facts } from "../replies.ts";
+
+export async function status({ supervisor: { storage } }: CommandContext<NoOptions>): Promise<Result> {
+  const path = cacheFolder(storage);
+  const plugins = [...readInspections(storage)].map(([entry, { stamps, error }]) => ({
+    path: entry,
+    current: areCurrent(stamps),
+    broken: error !== null,
+  }));
+  const files = existsSync(path) ? readdirSync(path, { recursive: true, encoding: "utf8" }) : [];
+  const bytes = files.reduce(
+    (sum, name) => sum + (statSync(join(path, name), { throwIfNoEntry: false })?.size ?? 0),
+    0,
+  );
+  const stale = plugins.filter(({ current }) => !current).length;
+  return {
+    value: {
+      data: { path, bytes, plugins },
+      text: (style) =>
+        facts(
+          {
+            path,
+            plugins: `${plugins.length}, of which ${stale} have changed since`,
+            size: `${Math.ceil(bytes / 1024)} KB`,
+          },
+          style,
+        ),
+    },
+  };
+}
+
+export async function clear(context: CommandContext<NoOptions>): Promise<Result> {
+  const path = cacheFolder(context.supervisor.storage);
+  return changeOnce(
+    context,
+    !existsSync(path),
+    ["cleared the cache", "would clear the cache", "the cache is empty"],
+    () => rmSync(path, { recursive: true, force: true }),
+  );
+}

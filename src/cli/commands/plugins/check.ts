@@ -1,0 +1,115 @@
+import { existsSync } from "node:fs";
+import { basename, resolve } from "node:path";
+import { declare, isDeclaration } from "../../../config/declaration.ts";
+import { UsageError } from "../../../config/errors.ts";
+import { sourceAt } from "../../../registry/plugins/discovery.ts";
+import { inspectPlugins } from "../../../registry/plugins/host/inspect.ts";
+import { type PluginEntry, serviceSourceOf } from "../../../registry/plugins/plugin-index.ts";
+import type { CommandContext, Result } from "../../pipeline/command.ts";
+import type { NoOptions } from "../options.ts";
+import { type Finding, findings, fine, problem, warning } from "../replies.ts";
+import { findPlugin } from "./inspect.ts";
+
+type Context = CommandContext<NoOptions>;
+
+export async function runCheck(context: Context): Promise<Result> {
+  const index = await context.catalog.plugins();
+  const names = context.args.name ?? [];
+  const isPath = (name: string): boolean => !index.find(name) && existsSync(resolve(context.cwd, name));
+  const known =
+    names.length === 0 ? index.entries : names.filter((name) => !isPath(name)).map((name) => findPlugin(index, name));
+  await index.refresh(known);
+  const strangers = await Promise.all(
+    names.filter(isPath).map((path) => inspectFolder(context, resolve(context.cwd, path))),
+  );
+  const checks = (await Promise.all([...known, ...strangers].map((entry) => checkPlugin(context, entry)))).flat();
+  const notes =
+    names.length === 0
+      ? index.notes.map((note) => warning("discovery", note, "zush plugins list shows what was found"))
+      : [];
+  return findings([
+    ...checks,
+    ...notes,
+    ...(checks.length + notes.length === 0 ? [fine("plugins", "there are none here")] : []),
+  ]);
+}
+
+/** Loads a plugin that is not among those in reach. */
+export async function inspectFolder(
+  { supervisor, cwd }: Context,
+  folder: string,
+  name = basename(folder),
+): Promise<PluginEntry> {
+  const notes: string[] = [];
+  const source = sourceAt(folder, name, { origin: "installed", project: null }, notes);
+  if (source === null) {
+    throw new UsageError("not-a-plugin", notes[0] ?? `${name} is no plugin`, {
+      hint: 'a plugin has a __zush__.ts, .mts, .js, .mjs or .cjs, or a "zush" entry in its package.json',
+    });
+  }
+  const { manifest = null, error = null } = (await inspectPlugins([source], { ...supervisor, cwd })).get(source) ?? {};
+  return { source, shortName: name, status: error === null ? "ok" : "broken", manifest, error };
+}
+
+/** What is wrong with a plugin in itself. */
+export async function faultsOf(entry: PluginEntry): Promise<Finding[]> {
+  const { source, error, manifest } = entry;
+  if (error !== null) return [problem(source.name, `it does not load: ${error}`, `mend ${source.entry ?? "it"}`)];
+  const declarations = await Promise.all(
+    (manifest?.services ?? []).map(({ name }) => declare(serviceSourceOf(entry, name), name, null)),
+  );
+  return [
+    ...declarations.flatMap((declaration) =>
+      isDeclaration(declaration) ? [] : [problem(source.name, declaration.message, declaration.hint)],
+    ),
+    ...(manifest?.commands ?? [])
+      .filter(({ words }) => words[0] === "self")
+      .map(({ words }) =>
+        problem(source.name, `"${words.join(" ")}" is under self, which is reserved`, "give it another name"),
+      ),
+  ];
+}
+
+export async function checkPlugin({ catalog }: Context, entry: PluginEntry): Promise<Finding[]> {
+  const { source, status, manifest } = entry;
+  if (status === "disabled") return [fine(source.name, "it is switched off")];
+  if (status === "untrusted")
+    return [warning(source.name, "its project is not trusted, so it is not loaded", "read it, then run zush trust")];
+  if (status === "shadowed")
+    return [
+      warning(
+        source.name,
+        `${source.directory} is passed over for an earlier plugin of that name`,
+        "rename one of the two",
+      ),
+    ];
+  const index = await catalog.plugins();
+  const found = [
+    ...(await faultsOf(entry)),
+    ...index.claims.refusals
+      .filter(({ plugin, message }) => plugin === source.name && !message.includes("self is reserved"))
+      .map(({ message }) => problem(source.name, message, "rename one of the two, or disable a plugin")),
+  ];
+  const own = new Set(manifest?.services.map(({ name }) => name));
+  const needed = new Set([
+    ...(manifest?.commands ?? []).flatMap(({ needs }) => needs),
+    ...(manifest?.providers ?? []).flatMap(({ service }) => service ?? []),
+  ]);
+  for (const name of status === "ok" ? needed : []) {
+    const isKnown =
+      own.has(name) ||
+      (await catalog.find(name).then(
+        () => true,
+        () => false,
+      ));
+    if (!isKnown)
+      found.push(
+        warning(
+          source.name,
+          `it needs the service ${name}, which is not declared here`,
+          "declare it, or correct the name",
+        ),
+      );
+  }
+  return found.length > 0 ? found : [fine(source.name, `it loads, with ${manifest?.commands.length} commands`)];
+}

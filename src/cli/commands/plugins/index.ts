@@ -1,0 +1,117 @@
+import { type Command, defineCommand } from "../../pipeline/command.ts";
+import { FORCE_OPTION, SCAFFOLD_OPTIONS, TRUST_OPTIONS } from "../options.ts";
+
+const PLUGINS = { name: { help: "", completes: "plugins" } } as const;
+
+export const PLUGIN_COMMANDS: Command[] = [
+  defineCommand({
+    usage: "self map",
+    help: "Show the tree of all commands",
+    details: "It is drawn from the cache, and loads no plugin that has not changed.",
+    examples: ["map", "map --json"],
+    options: {},
+    isDocument: () => true,
+    run: async (context) => (await import("./map.ts")).runMap(context),
+  }),
+  defineCommand({
+    usage: "self plugins list",
+    help: "List the plugins in reach, in the order in which they claim names",
+    details: "",
+    examples: ["plugins list", "-m ./playground plugins list"],
+    options: {},
+    run: async (context) => (await import("./inspect.ts")).list(context),
+  }),
+  defineCommand({
+    usage: "self plugins info <name>",
+    help: "Show what a plugin declares",
+    details: "",
+    examples: ["plugins info demo"],
+    arguments: PLUGINS,
+    options: {},
+    run: async (context) => (await import("./inspect.ts")).info(context),
+  }),
+  defineCommand({
+    usage: "self plugins check [name...]",
+    help: "Load plugins afresh, and report all that is wrong with them",
+    details: "A name may also be the path of a plugin's folder. It exits 1 if there is a problem.",
+    examples: ["plugins check", "plugins check ./zush_demo"],
+    arguments: PLUGINS,
+    options: {},
+    run: async (context) => (await import("./check.ts")).runCheck(context),
+  }),
+  defineCommand({
+    usage: "self plugins scaffold <name>",
+    help: "Write a new plugin that runs as it is",
+    details: "It comes with a tsconfig.json, by which an editor finds the types of this zush.",
+    examples: ["plugins scaffold shop", "plugins scaffold shop --dir plugins"],
+    options: SCAFFOLD_OPTIONS,
+    run: async (context) => (await import("./scaffold.ts")).runScaffold(context),
+  }),
+  defineCommand({
+    usage: "self plugins install <source>",
+    help: "Install a plugin from a folder, a tarball or npm",
+    details:
+      "It is loaded once, and installed only if that works. Plugins are not sandboxed: they can do all that you can. npm's install scripts are not run.",
+    examples: [
+      "plugins install ./zush_shop",
+      "plugins install zush-shop-1.0.0.tgz",
+      "plugins install @acme/zush-shop --force",
+    ],
+    options: FORCE_OPTION,
+    run: async (context) => (await import("./install.ts")).install(context),
+  }),
+  defineCommand({
+    usage: "self plugins uninstall <name>",
+    help: "Remove a plugin that was installed",
+    details: "What it has stored with persistedCtx stays.",
+    examples: ["plugins uninstall shop"],
+    arguments: PLUGINS,
+    options: {},
+    run: async (context) => (await import("./install.ts")).uninstall(context),
+  }),
+  ...(["enable", "disable"] as const).map((verb) =>
+    defineCommand({
+      usage: `self plugins ${verb} <name>`,
+      help: `Switch a plugin ${verb === "enable" ? "on again" : "off"}`,
+      details: "It edits disabled_extensions in your config.toml.",
+      examples: [`plugins ${verb} shop`],
+      arguments: PLUGINS,
+      options: {},
+      run: async (context) => (await import("./switches.ts")).setEnabled(context, verb === "enable"),
+    }),
+  ),
+  defineCommand({
+    usage: "self providers",
+    help: "Show each provider, its plugin, and the services behind it",
+    details: "Nothing is built.",
+    examples: ["providers"],
+    options: {},
+    run: async (context) => (await import("./inspect.ts")).providers(context),
+  }),
+  defineCommand({
+    usage: "self trust",
+    help: "Let the plugins that this project's file points at run",
+    details:
+      "Plugins are not sandboxed, so read them first. Trust is for the folder, and holds for whatever is put there later.",
+    examples: ["trust", "trust --revoke"],
+    options: TRUST_OPTIONS,
+    run: async (context) => (await import("./switches.ts")).trust(context),
+  }),
+  defineCommand({
+    usage: "self cache status",
+    help: "Show what is cached of plugins",
+    details: "",
+    examples: ["cache status"],
+    options: {},
+    run: async (context) => (await import("./cache.ts")).status(context),
+  }),
+  defineCommand({
+    usage: "self cache clear",
+    help: "Forget what is cached of plugins",
+    details:
+      "An edit is noticed without this. It is for a plugin whose commands depend on something else, such as a variable.",
+    examples: ["cache clear"],
+    options: {},
+    run: async (context) => (await import("./cache.ts")).clear(context),
+  }),
+];

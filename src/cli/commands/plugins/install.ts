@@ -1,0 +1,127 @@
+import { cpSync, existsSync, mkdirSync, mkdtempSync, renameSync, rmSync, statSync, writeFileSync } from "node:fs";
+import { tmpdir } from "node:os";
+import { basename, join, resolve } from "node:path";
+import { UsageError, ZushError } from "../../../config/errors.ts";
+import { installFolder, readJson } from "../../../registry/plugins/discovery.ts";
+import { lockFolder } from "../../../supervisor/store/lock.ts";
+import { runProgram } from "../../../toolkit/programs.ts";
+import type { CommandContext, Result } from "../../pipeline/command.ts";
+import type { FORCE_OPTION, NoOptions } from "../options.ts";
+import { changed, changeOnce } from "../replies.ts";
+import { faultsOf, inspectFolder } from "./check.ts";
+import { findPlugin } from "./inspect.ts";
+
+type InstallContext = CommandContext<typeof FORCE_OPTION>;
+
+// zush supplies itself to a plugin, so a peer dependency on it must not be fetched.
+const NPM_INSTALL = [
+  "npm",
+  "install",
+  "--global=false",
+  "--ignore-scripts",
+  "--omit=dev",
+  "--legacy-peer-deps",
+  "--no-audit",
+  "--no-fund",
+];
+
+/** Fetches into a folder of its own, checks the plugin there, and only then moves it into place. */
+export async function install(context: InstallContext): Promise<Result> {
+  const { args, options, supervisor, dryRun } = context;
+  const root = installFolder(supervisor.storage);
+  if (!dryRun) mkdirSync(root, { recursive: true, mode: 0o700 });
+  const staging = mkdtempSync(dryRun ? join(tmpdir(), "zush-") : join(root, ".new-"));
+  try {
+    const { name, path } = await fetchInto(context, staging, args.source?.[0] ?? "");
+    context.terminal.progress(`checking ${name}`);
+    const entry = await inspectFolder(context, join(staging, path), name);
+    const [fault] = await faultsOf(entry);
+    if (fault)
+      throw new ZushError("plugin-failed", `${name} was not installed: ${fault.message.replaceAll(`${staging}/`, "")}`);
+    const { claims } = await context.catalog.plugins();
+    for (const { words } of entry.manifest?.commands ?? []) {
+      const holder = claims.commands.get(words.join(" "))?.entry.source.name;
+      if (holder !== undefined && holder !== name)
+        context.warn(`the plugin ${holder} has the command "${words.join(" ")}" too; the one that is found first wins`);
+    }
+
+    const slot = slotOf(root, name);
+    const extra = { name, commands: entry.manifest?.commands.map(({ words }) => words.join(".")) };
+    if (existsSync(slot) && !options.force)
+      return changed(`${name} is already installed; --force replaces it`, false, extra);
+    if (dryRun) return changed(`would install ${name}`, false, { ...extra, dryRun });
+    writeFileSync(join(staging, "plugin.json"), JSON.stringify({ name, path }));
+    const release = await lockFolder(join(root, ".guard"), { patience: 30_000, signal: supervisor.signal });
+    try {
+      if (existsSync(slot)) renameSync(slot, `${staging}.old`);
+      renameSync(staging, slot);
+    } finally {
+      await release();
+    }
+    return changed(`installed ${name}`, true, extra);
+  } finally {
+    for (const folder of [staging, `${staging}.old`]) rmSync(folder, { recursive: true, force: true });
+  }
+}
+
+export async function uninstall(context: CommandContext<NoOptions>): Promise<Result> {
+  const index = await context.catalog.plugins();
+  const given = context.args.name?.[0] ?? "";
+  const entry = index.entries.find(
+    ({ source, shortName }) => source.origin === "installed" && [source.name, shortName].includes(given),
+  );
+  if (entry === undefined) {
+    const { source } = findPlugin(index, given);
+    throw new UsageError("usage", `${source.name} was not installed by zush: it comes from ${source.origin}`, {
+      hint: `zush plugins disable ${given} switches it off`,
+    });
+  }
+  const { name } = entry.source;
+  const remove = (): void =>
+    rmSync(slotOf(installFolder(context.supervisor.storage), name), { recursive: true, force: true });
+  return changeOnce(context, false, [`uninstalled ${name}`, `would uninstall ${name}`, ""], remove, { name });
+}
+
+function slotOf(root: string, name: string): string {
+  return join(root, name.replace(/[^\w-]/g, "+"));
+}
+
+async function fetchInto(
+  { terminal, cwd }: InstallContext,
+  staging: string,
+  source: string,
+): Promise<{ name: string; path: string }> {
+  const local = resolve(cwd, source);
+  const npm = (folder: string, ...specs: string[]): Promise<unknown> =>
+    runProgram(terminal, [...NPM_INSTALL, "--prefix", folder, "--", ...specs], { cwd: folder }, true);
+  if (!existsSync(local) && /^[./~]|\.(tgz|tar\.gz)$/.test(source) && !source.includes("://"))
+    throw new UsageError("usage", `${local} does not exist`, { hint: "correct the path" });
+
+  if (existsSync(local) && statSync(local).isDirectory()) {
+    const { name, dependencies = {} } = readJson(join(local, "package.json"));
+    const folder = join(staging, "plugin");
+    // Checked before it is copied, since a folder that is no plugin may be very large.
+    if (
+      !["package.json", ...["ts", "mts", "js", "mjs", "cjs", "py"].map((ending) => `__zush__.${ending}`)].some((file) =>
+        existsSync(join(local, file)),
+      )
+    ) {
+      throw new UsageError("not-a-plugin", `${local} is no plugin`, {
+        hint: "a plugin has a __zush__.ts, or another ending of JavaScript's",
+      });
+    }
+    cpSync(local, folder, { recursive: true, verbatimSymlinks: true, filter: (path) => basename(path) !== ".git" });
+    if (
+      Object.keys(dependencies as object).some((dependency) => dependency !== "zush") &&
+      !existsSync(join(folder, "node_modules"))
+    )
+      await npm(folder);
+    return { name: typeof name === "string" ? name : basename(local), path: "plugin" };
+  }
+
+  terminal.progress(`fetching ${source}`);
+  writeFileSync(join(staging, "package.json"), '{ "private": true }\n');
+  await npm(staging, existsSync(local) ? local : source);
+  const [name = source] = Object.keys(readJson(join(staging, "package.json")).dependencies ?? {});
+  return { name, path: join("node_modules", name) };
+}

@@ -1,0 +1,53 @@
+import { printable, type Style } from "../../output/style.ts";
+import type { CommandContext, Result } from "../../pipeline/command.ts";
+import { childrenOf, type TreeNode } from "../../pipeline/tree.ts";
+import { withPlugins } from "../../plugin-commands/tree.ts";
+import type { NoOptions } from "../options.ts";
+
+interface MapNode {
+  name: string;
+  path: string;
+  usage: string | null;
+  help: string;
+  plugin: string | null;
+  commands: MapNode[];
+}
+
+export async function runMap({ builtIn, catalog, host, warn }: CommandContext<NoOptions>): Promise<Result> {
+  const index = await catalog.plugins();
+  for (const problem of index.problems()) warn(problem);
+  const tree = withPlugins(builtIn, index, host);
+  const toNode = ({ words, help, command }: TreeNode): MapNode => ({
+    name: words.at(-1) ?? "",
+    path: words.join("."),
+    usage: command?.usage ?? null,
+    help,
+    plugin: command?.plugin ?? null,
+    commands: childrenOf(tree, words).map(toNode),
+  });
+  const commands = childrenOf(tree, []).map(toNode);
+  return {
+    value: { data: { name: host.app.name, commands }, text: (style) => render(host.app.name, commands, style) },
+  };
+}
+
+function render(name: string, nodes: MapNode[], style: Style): string {
+  const [tee, elbow, bar] = style.isFancy ? ["├── ", "└── ", "│   "] : ["|-- ", "`-- ", "|   "];
+  const rowsOf = (list: MapNode[], indent: string): [string, string][] =>
+    list.flatMap((node, index) => {
+      const isLast = index === list.length - 1;
+      const label = [node.name, ...(node.usage?.match(/[<[]\S+/g) ?? [])].join(" ");
+      return [
+        [indent + (isLast ? elbow : tee) + label, node.help] as [string, string],
+        ...rowsOf(node.commands, indent + (isLast ? "    " : bar)),
+      ];
+    });
+  const rows = rowsOf(nodes, "");
+  const width = Math.max(...rows.map(([label]) => label.length)) + 2;
+  return [
+    name,
+    ...rows.map(([label, help]) =>
+      (label.padEnd(width) + style.paint("dim", printable(help).slice(0, Math.max(style.width - width, 20)))).trimEnd(),
+    ),
+  ].join("\n");
+}

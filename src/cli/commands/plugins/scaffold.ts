@@ -1,0 +1,70 @@
+import { existsSync, mkdirSync, readdirSync, writeFileSync } from "node:fs";
+import { dirname, join, relative, resolve } from "node:path";
+import { UsageError } from "../../../config/errors.ts";
+import { shortName } from "../../../registry/plugins/discovery.ts";
+import { COMMAND_FILE } from "../../../supervisor/daemon/identity.ts";
+import type { CommandContext, Result } from "../../pipeline/command.ts";
+import type { SCAFFOLD_OPTIONS } from "../options.ts";
+import { changeOnce } from "../replies.ts";
+
+export async function runScaffold(context: CommandContext<typeof SCAFFOLD_OPTIONS>): Promise<Result> {
+  const { args, options, cwd, catalog } = context;
+  const { prefixes } = await catalog.plugins();
+  const given = args.name?.[0] ?? "";
+  const name = shortName(given, prefixes);
+  if (!/^[A-Za-z][\w-]*$/.test(given) || name === "self")
+    throw new UsageError("usage", `${JSON.stringify(given)} is no name for a plugin`, {
+      hint: "use letters, digits, - and _",
+    });
+  const parent = resolve(cwd, options.dir ?? ".");
+  const folder = join(parent, name === given ? `${prefixes[0] ?? ""}${name}` : given);
+  const tryIt = `zush -m ${relative(cwd, parent) || "."} ${name} hello`;
+  const write = (): void => {
+    mkdirSync(folder, { recursive: true });
+    writeFileSync(join(folder, "__zush__.ts"), pluginNamed(name), { flag: "wx" });
+    writeFileSync(join(folder, "tsconfig.json"), `${JSON.stringify(editorSettings(), null, 2)}\n`, { flag: "wx" });
+  };
+  const isThere = existsSync(folder) && readdirSync(folder).length > 0;
+  return changeOnce(
+    context,
+    isThere,
+    [`wrote ${folder}; try it with: ${tryIt}`, `would write ${folder}`, `${folder} already exists`],
+    write,
+    { path: folder },
+  );
+}
+
+function pluginNamed(name: string): string {
+  return `import { Plugin } from "zush";
+
+const plugin = new Plugin();
+
+plugin.group("${name}", { help: "The ${name} commands" }).command("hello [name]", {
+  help: "Say hello",
+  examples: ["${name} hello Ada --shout"],
+  options: { shout: { type: "boolean", help: "In capitals" } },
+  run(ctx) {
+    const greeting = \`Hello, \${ctx.args.name ?? "world"}!\`;
+    return ctx.options.shout ? greeting.toUpperCase() : greeting;
+  },
+});
+
+export default plugin;
+`;
+}
+
+/** Where the path does not exist, as on another machine, TypeScript looks in node_modules as usual. */
+function editorSettings(): object {
+  const types = join(dirname(COMMAND_FILE), "types/api");
+  return {
+    compilerOptions: {
+      target: "es2022",
+      module: "preserve",
+      moduleResolution: "bundler",
+      strict: true,
+      noEmit: true,
+      allowImportingTsExtensions: true,
+      paths: { zush: [join(types, "index.d.ts")], "zush/testing": [join(types, "testing.d.ts")] },
+    },
+  };
+}

@@ -1,0 +1,55 @@
+import { ZushError } from "../../../config/errors.ts";
+import { isTrusted, setTrusted } from "../../../registry/plugins/trust.ts";
+import type { CommandContext, Result } from "../../pipeline/command.ts";
+import { noProject } from "../arguments.ts";
+import type { NoOptions, TRUST_OPTIONS } from "../options.ts";
+import { changeOnce } from "../replies.ts";
+import { saveKey } from "../settings/saving.ts";
+import { findPlugin } from "./inspect.ts";
+
+export async function setEnabled(context: CommandContext<NoOptions>, isEnabled: boolean): Promise<Result> {
+  const {
+    catalog,
+    supervisor: { storage },
+  } = context;
+  const { source, shortName, status } = findPlugin(await catalog.plugins(), context.args.name?.[0] ?? "");
+  const disabled = catalog.files.find(({ path }) => path === storage.configFile)?.settings.disabled_extensions ?? [];
+  const others = disabled.filter((name) => name !== source.name && name !== shortName);
+  if (isEnabled && status === "disabled" && others.length === disabled.length) {
+    throw new ZushError(
+      "config",
+      `${source.name} is switched off by the project's file or a variable, and not by yours`,
+      { hint: "remove it from disabled_extensions there" },
+    );
+  }
+  const verb = isEnabled ? "enable" : "disable";
+  const save = (): Promise<unknown> =>
+    saveKey(context, storage.configFile, ["disabled_extensions"], isEnabled ? others : [...others, source.name]);
+  return changeOnce(
+    context,
+    isEnabled === (others.length === disabled.length),
+    [`${verb}d ${source.name}`, `would ${verb} ${source.name}`, `${source.name} is already ${verb}d`],
+    save,
+  );
+}
+
+export async function trust(context: CommandContext<typeof TRUST_OPTIONS>): Promise<Result> {
+  const { storage } = context.supervisor;
+  const project = context.catalog.project?.directory;
+  if (project === undefined) throw noProject("trust");
+  const isToTrust = !context.options.revoke;
+  const phrases: [string, string, string] = isToTrust
+    ? [
+        `trusted ${project}; its plugins are not sandboxed, and can do all that you can`,
+        `would trust ${project}`,
+        `${project} is already trusted`,
+      ]
+    : [`${project} is no longer trusted`, `would stop trusting ${project}`, `${project} is not trusted`];
+  return changeOnce(
+    context,
+    isTrusted(storage, project) === isToTrust,
+    phrases,
+    () => setTrusted(storage, project, isToTrust),
+    { project },
+  );
+}

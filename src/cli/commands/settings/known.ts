@@ -1,0 +1,29 @@
+import { looksSecret } from "../../../config/secret.ts";
+import type { SettingRule } from "../../../config/settings.ts";
+import type { Catalog } from "../../../registry/catalog.ts";
+
+/** zush's own settings, which stand at the top of a file, with their defaults. */
+export const OWN_SETTINGS: Record<string, unknown> = {
+  commands_dir: null,
+  daemon: "auto",
+  disabled_extensions: [],
+  env_prefix: ["zush_", "zush-"],
+  envs: [],
+  format: "auto",
+  include_current_env: false,
+  playground: null,
+};
+
+export const MASK = "[redacted]";
+
+/** The settings that the plugins in reach declare. The first to declare one has it. */
+export async function rulesOf(catalog: Catalog): Promise<Map<string, SettingRule>> {
+  const { entries } = await catalog.plugins();
+  return new Map(entries.toReversed().flatMap(({ manifest }) => Object.entries(manifest?.config ?? {})));
+}
+
+/** What no plugin declares is judged by its looks. */
+export function isSecret(key: string, value: unknown, rules: ReadonlyMap<string, SettingRule>): boolean {
+  const rule = rules.get(key);
+  return rule?.secret ?? (typeof value === "string" && !/^\$\{env\.[\w.-]+\}$/.test(value) && looksSecret(key, value));
+}

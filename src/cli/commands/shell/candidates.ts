@@ -1,0 +1,80 @@
+import type { Catalog } from "../../../registry/catalog.ts";
+import type { Command, CommandContext, OptionSpec, Result } from "../../pipeline/command.ts";
+import { GLOBAL_FLAGS } from "../../pipeline/global-flags.ts";
+import { membersOf } from "../../pipeline/tree.ts";
+import { openCatalog } from "../../pipeline/workspace.ts";
+import type { NoOptions } from "../options.ts";
+
+type Candidate = [value: string, description: string];
+type Basics = Pick<CommandContext, "resolve" | "host">;
+
+export async function runComplete(context: CommandContext<NoOptions>): Promise<Result> {
+  const candidates = await candidatesFor(context, context.trailing);
+  const lines = candidates.map(([value, description]) => `${value}\t${description.replace(/\s+/g, " ")}`.trimEnd());
+  return {
+    value: {
+      data: candidates.map(([value, description]) => ({ value, description })),
+      text: () => lines.join("\n") || null,
+    },
+  };
+}
+
+/** What may stand for the last of these words. None means that the shell should offer files. */
+export async function candidatesFor({ resolve, host }: Basics, words: readonly string[]): Promise<Candidate[]> {
+  const [before, current] = [words.slice(0, -1), words.at(-1) ?? ""];
+  if (before.includes("--")) return [];
+  const { intent, tree, catalog: opened } = await resolve(before);
+  if (intent.error && intent.command === null && intent.error.kind !== "usage") return [];
+  const catalog = async (): Promise<Catalog> => opened ?? openCatalog(intent.flags, host);
+  const { command } = intent;
+  const specs: [string, OptionSpec][] = [...Object.entries(command?.options ?? {}), ...Object.entries(GLOBAL_FLAGS)];
+  const specOf = (flag: string): OptionSpec | undefined =>
+    specs.find(([name, { short }]) => flag === `--${name}` || flag === `-${short}`)?.[1];
+
+  const [, assigned] = /^(--[^=]+)=/.exec(current) ?? [];
+  const awaited = specOf(assigned ?? before.at(-1) ?? "");
+  let candidates: Candidate[];
+  if (awaited?.value !== undefined) {
+    candidates = (await valuesOf(awaited, catalog)).map(([value, description]) => [
+      assigned ? `${assigned}=${value}` : value,
+      description,
+    ]);
+  } else if (current.startsWith("-")) {
+    candidates = specs.map(([name, { help, short }]) => [name === short ? `-${name}` : `--${name}`, help]);
+  } else {
+    const members =
+      intent.positionals.length === 0
+        ? membersOf(tree, intent.words).map(({ words: path, help }): Candidate => [path.at(-1) ?? "", help])
+        : [];
+    const parameter = command && nextParameter(command, intent.positionals.length);
+    const values = parameter ? await valuesOf(parameter, catalog) : [];
+    candidates = [...members, ...values.filter(([value]) => !intent.positionals.includes(value))];
+  }
+  return candidates.filter(([value]) => value.startsWith(current) && !/[\n\t]/.test(value));
+}
+
+function nextParameter(command: Command, given: number): OptionSpec | null {
+  const parameters = command.usage.match(/[<[]\S+/g) ?? [];
+  const parameter = parameters[given] ?? (parameters.at(-1)?.includes("...") ? parameters.at(-1) : undefined);
+  const name = parameter?.replace(/[<>[\].]/g, "");
+  if (name === undefined) return null;
+  const isService =
+    command.plugin === undefined
+      ? /^names?$/.test(name) && !command.usage.includes("scaffold")
+      : /^services?$/.test(name);
+  return command.arguments?.[name] ?? (isService ? { help: "", completes: "services" } : null);
+}
+
+async function valuesOf(
+  { choices, value = "", completes }: OptionSpec,
+  open: () => Promise<Catalog>,
+): Promise<Candidate[]> {
+  const plain = (values: Iterable<string>): Candidate[] => [...new Set(values)].map((text) => [text, ""]);
+  if (completes === undefined) return plain(choices ?? (/^[a-z]+(\|[a-z]+)+$/.test(value) ? value.split("|") : []));
+  const catalog = await open();
+  if (completes === "services") return plain((await catalog.list("all")).map(({ folder }) => folder.name));
+  if (completes === "plugins") return plain((await catalog.plugins()).entries.map(({ shortName }) => shortName));
+  if (completes === "profiles") return plain(catalog.files.flatMap(({ profiles }) => profiles));
+  const { OWN_SETTINGS, rulesOf } = await import("../settings/known.ts");
+  return plain([...Object.keys(OWN_SETTINGS), ...(await rulesOf(catalog)).keys(), ...catalog.settings.keys()]);
+}

@@ -1,0 +1,103 @@
+import { appendFileSync, existsSync, mkdirSync, readFileSync, writeFileSync } from "node:fs";
+import { homedir } from "node:os";
+import { dirname, isAbsolute, join } from "node:path";
+import { ZushError } from "../../../config/errors.ts";
+import type { Environment } from "../../../config/storage.ts";
+import type { CommandContext, Result } from "../../pipeline/command.ts";
+import { readChoice } from "../arguments.ts";
+import { type COMPLETION_OPTIONS, SHELLS } from "../options.ts";
+import { changeOnce } from "../replies.ts";
+
+type Shell = (typeof SHELLS)[number];
+
+/** Each script only asks the command itself, so it never goes out of date. No candidate is ever evaluated. */
+const SCRIPTS: Record<Shell, (name: string, id: string) => string> = {
+  bash: (name, id) => `_${id}_complete() {
+  local line=\${COMP_LINE:0:COMP_POINT} words value
+  read -ra words <<<"$line"
+  [[ $line == *[[:space:]] ]] && words+=("")
+  # bash has split the word at = and :, and wants only its last part.
+  local kept=\${words[\${#words[@]}-1]}
+  kept=\${kept%"\${kept##*[=:]}"}
+  COMPREPLY=()
+  while IFS=$'\\t' read -r value _; do
+    printf -v value %q "\${value#"$kept"}"
+    COMPREPLY+=("$value")
+  done < <(${name} self complete -- "\${words[@]:1}" 2>/dev/null)
+}
+complete -o default -F _${id}_complete ${name}`,
+  zsh: (name, id) => `(( $+functions[compdef] )) || { autoload -Uz compinit && compinit; }
+_${id}_complete() {
+  local -a candidates
+  local value description
+  while IFS=$'\\t' read -r value description; do
+    candidates+=("\${value//:/\\\\:}\${description:+:$description}")
+  done < <(${name} self complete -- "\${(@Q)words[2,CURRENT]}" 2>/dev/null)
+  if (( $#candidates )); then _describe ${name} candidates; else _files; fi
+}
+compdef _${id}_complete ${name}`,
+  fish: (name, id) => `function __${id}_complete
+    set -l current (commandline -ct)
+    set -l candidates (${name} self complete -- (commandline -opc)[2..] "$current" 2>/dev/null)
+    if set -q candidates[1]
+        printf '%s\\n' $candidates
+    else
+        __fish_complete_path "$current"
+    end
+end
+complete -c ${name} -f -a '(__${id}_complete)'`,
+  powershell: (name) => `Register-ArgumentCompleter -Native -CommandName ${name} -ScriptBlock {
+    param($current, $ast, $cursor)
+    $words = @($ast.CommandElements | Select-Object -Skip 1 | Where-Object { $_.Extent.EndOffset -lt $cursor } | ForEach-Object { $_.Extent.Text })
+    & ${name} self complete '--' @words "$current" 2>$null | ForEach-Object {
+        $value, $description = $_ -split "\`t", 2
+        [System.Management.Automation.CompletionResult]::new($value, $value, 'ParameterValue', $(if ($description) { $description } else { $value }))
+    }
+}`,
+};
+
+export async function runCompletion(context: CommandContext<typeof COMPLETION_OPTIONS>): Promise<Result> {
+  const { args, options, host } = context;
+  const { name } = host.app;
+  const shell = readChoice("the shell", (args.shell?.[0] ?? "").replace(/^pwsh$/, "powershell"), SHELLS);
+  const signature = `# Completion for ${name}, from: ${name} completion ${shell}`;
+  const script = `${signature}\n${SCRIPTS[shell](name, name.replace(/\W/g, "_"))}\n`;
+  if (!options.install) return { value: { data: { shell, script }, text: () => script.trimEnd() } };
+
+  const { file, startup } = placesOf(shell, name, host.environment);
+  const read = (path: string): string => (existsSync(path) ? readFileSync(path, "latin1") : "");
+  if (read(file) !== "" && !read(file).startsWith(signature))
+    throw new ZushError("exists", `${file} exists, and was not written by ${name}`, { hint: "move it away first" });
+  const quoted = `'${file.replaceAll("'", shell === "powershell" ? "''" : "'\\''")}'`;
+  const line = `${shell === "powershell" ? `if (Test-Path ${quoted}) { . ${quoted} }` : `[ ! -f ${quoted} ] || . ${quoted}`} # ${name} completion`;
+  const isSourced = startup === null || read(startup).includes(`# ${name} completion`);
+  const write = (): void => {
+    for (const path of [file, startup ?? file]) mkdirSync(dirname(path), { recursive: true });
+    writeFileSync(file, script);
+    if (!isSourced) appendFileSync(startup, `${/(^|\n)$/.test(read(startup)) ? "" : "\n"}${line}\n`);
+  };
+  const where = startup === null ? file : `${file}, which ${startup} reads`;
+  return changeOnce(
+    context,
+    isSourced && read(file) === script,
+    [`wrote ${where}; it works in a new shell`, `would write ${where}`, `${file} is up to date`],
+    write,
+    { file, startup },
+  );
+}
+
+/** fish finds the file by itself. The others are told in their startup file. */
+function placesOf(shell: Shell, name: string, environment: Environment): { file: string; startup: string | null } {
+  const folder = (variable: string, fallback: string): string =>
+    isAbsolute(environment[variable] ?? "") ? (environment[variable] ?? "") : join(homedir(), fallback);
+  const [config, data] = [folder("XDG_CONFIG_HOME", ".config"), folder("XDG_DATA_HOME", ".local/share")];
+  if (shell === "fish") return { file: join(config, `fish/completions/${name}.fish`), startup: null };
+  if (shell === "bash")
+    return { file: join(data, `bash-completion/completions/${name}`), startup: join(homedir(), ".bashrc") };
+  if (shell === "zsh")
+    return { file: join(data, `${name}/completion.zsh`), startup: join(folder("ZDOTDIR", ""), ".zshrc") };
+  return {
+    file: join(data, `${name}/completion.ps1`),
+    startup: join(config, "powershell/Microsoft.PowerShell_profile.ps1"),
+  };
+}

@@ -1,0 +1,60 @@
+import { markdownTable } from "../../output/markdown.ts";
+import { type CommandContext, type Result, wordsOf } from "../../pipeline/command.ts";
+import { type Help, helpOf } from "../../pipeline/help.ts";
+import { withPlugins } from "../../plugin-commands/tree.ts";
+import type { DOCS_OPTIONS } from "../options.ts";
+
+export async function runDocs({
+  builtIn,
+  catalog,
+  host,
+  options,
+  warn,
+}: CommandContext<typeof DOCS_OPTIONS>): Promise<Result> {
+  const index = options["built-in"] ? null : await catalog.plugins();
+  for (const problem of index?.problems() ?? []) warn(problem);
+  const tree = index ? withPlugins(builtIn, index, host) : builtIn;
+  const { usage, summary, globalOptions } = helpOf(tree, [], null, host.app);
+  const commands = tree.commands
+    .filter(({ hidden }) => !hidden)
+    .map((command) => {
+      const { globalOptions: _, commands: _inner, ...help } = helpOf(tree, wordsOf(command), command, host.app);
+      return { ...help, plugin: command.plugin ?? null };
+    });
+  const text = (): string =>
+    [
+      "# Command reference",
+      `Written by \`${usage.split(" <")[0]} docs\`. A built-in command is \`self COMMAND\`, and the \`self\` may be left out.`,
+      "## Global flags",
+      "They work anywhere before `--`. After a command's name, its own short flag wins.",
+      flagTable("Flag", globalOptions),
+      ...commands.flatMap(section),
+    ].join("\n\n");
+  return { value: { data: { name: host.app.name, summary, globalOptions, commands }, text } };
+}
+
+function section({
+  usage,
+  summary,
+  details,
+  arguments: parameters,
+  options,
+  examples,
+}: Omit<Help, "globalOptions" | "commands">): string[] {
+  return [
+    `## \`${usage.replace(" [options]", "").replace(" self ", " ")}\``,
+    [summary.replace(/(?<=[^.])$/, "."), details].filter(Boolean).join(" "),
+    examples.length > 0 ? ["```sh", ...examples, "```"].join("\n") : "",
+    flagTable("Argument", parameters),
+    flagTable("Flag", options),
+  ].filter(Boolean);
+}
+
+function flagTable(heading: string, options: Help["options"]): string {
+  return options.length === 0
+    ? ""
+    : markdownTable(
+        [heading, "Meaning"],
+        options.map(({ flags, summary }) => [`\`${flags.trim()}\``, summary]),
+      );
+}

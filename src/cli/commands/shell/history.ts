@@ -1,0 +1,81 @@
+import { appendFileSync, existsSync, mkdirSync, readFileSync, rmSync } from "node:fs";
+import { join } from "node:path";
+import { looksSecret, redact } from "../../../config/secret.ts";
+import type { Storage } from "../../../config/storage.ts";
+import { formatTime } from "../../../config/units.ts";
+import { replaceFile } from "../../../supervisor/store/durable.ts";
+import { quoteWord } from "../../../toolkit/programs.ts";
+import type { CommandContext, Result } from "../../pipeline/command.ts";
+import type { HISTORY_OPTIONS } from "../options.ts";
+import { changeOnce, table } from "../replies.ts";
+import { MASK } from "../settings/known.ts";
+
+interface Entry {
+  at: string;
+  line: string;
+  code: number;
+}
+
+const KEPT = 1000;
+
+export async function runHistory(context: CommandContext<typeof HISTORY_OPTIONS>): Promise<Result> {
+  const { storage } = context.supervisor;
+  if (context.options.clear)
+    return changeOnce(
+      context,
+      !existsSync(fileOf(storage)),
+      ["cleared the history", "would clear the history", "the history is empty"],
+      () => rmSync(fileOf(storage)),
+    );
+  const entries = readHistory(storage).slice(-KEPT);
+  return table(
+    entries,
+    ["WHEN", "EXIT", "LINE"],
+    entries.map(({ at, code, line }) => [formatTime(Date.parse(at)).slice(0, 19), `${code}`, line]),
+    "The history is empty.",
+  );
+}
+
+export function readHistory(storage: Storage): Entry[] {
+  const lines = existsSync(fileOf(storage)) ? readFileSync(fileOf(storage), "utf8").split("\n") : [];
+  return lines.flatMap((line) => {
+    try {
+      return [JSON.parse(line)];
+    } catch {
+      return [];
+    }
+  });
+}
+
+export async function remember(storage: Storage, line: string, code: number): Promise<void> {
+  mkdirSync(storage.stateDirectory, { recursive: true, mode: 0o700 });
+  appendFileSync(fileOf(storage), `${JSON.stringify({ at: new Date().toISOString(), line, code })}\n`, { mode: 0o600 });
+  const entries = readHistory(storage);
+  if (entries.length > 2 * KEPT)
+    await replaceFile(
+      fileOf(storage),
+      entries
+        .slice(-KEPT)
+        .map((entry) => `${JSON.stringify(entry)}\n`)
+        .join(""),
+    );
+}
+
+/** The line without known secrets, and without what follows a flag or key that `isSecretName` picks or that looks secret. */
+export function withoutSecrets(words: readonly string[], isSecretName: (name: string) => boolean): string {
+  const isTelling = (name = ""): boolean => isSecretName(name) || looksSecret(name);
+  const clean = words.map((word, index) => {
+    const before = words[index - 1] ?? "";
+    const isValue = (before.startsWith("-") && !before.includes("=")) || words[index - 2] === "set";
+    const [, name, value] = /^([^=\s]+)=(.*)$/s.exec(word) ?? [];
+    if (isValue && isTelling(before) && !word.startsWith("--")) return MASK;
+    if (value !== undefined && isTelling(name)) return `${name}=${MASK}`;
+    const shown = redact(word).replace(/(:\/\/[^/\s:]*:)[^/\s@]+@/, `$1${MASK}@`);
+    return shown === MASK ? shown : quoteWord(shown);
+  });
+  return clean.join(" ");
+}
+
+function fileOf({ stateDirectory }: Storage): string {
+  return join(stateDirectory, "history.jsonl");
+}

@@ -1,0 +1,53 @@
+import { type Command, defineCommand } from "../../pipeline/command.ts";
+import { COMPLETION_OPTIONS, DOCS_OPTIONS, HISTORY_OPTIONS, SHELLS } from "../options.ts";
+
+export const SHELL_COMMANDS: Command[] = [
+  defineCommand({
+    usage: "self completion <shell>",
+    help: "Print the completion script for bash, zsh, fish or powershell",
+    details: "It completes commands, also those of plugins, their flags and choices, and the names of services.",
+    examples: ["completion bash --install", "completion fish"],
+    arguments: { shell: { help: "", choices: SHELLS } },
+    options: COMPLETION_OPTIONS,
+    isDocument: ({ install }) => !install,
+    run: async (context) => (await import("./completion.ts")).runCompletion(context),
+  }),
+  defineCommand({
+    usage: "self complete",
+    trailing: "WORD…",
+    help: "List what may stand for the last word; the completion scripts call this",
+    details: "",
+    examples: ["complete -- services we"],
+    options: {},
+    hidden: true,
+    isDocument: () => true,
+    run: async (context) => (await import("./candidates.ts")).runComplete(context),
+  }),
+  defineCommand({
+    usage: "self repl",
+    help: "Type commands one after another, with providers kept between them",
+    details:
+      "Ctrl-C ends a command; Ctrl-D or exit ends the REPL. A line that begins with a space is kept out of the history.",
+    examples: ["repl", "--env staging repl"],
+    options: {},
+    isDocument: () => true,
+    run: async (context) => (await import("./repl.ts")).runRepl(context),
+  }),
+  defineCommand({
+    usage: "self history",
+    help: "Show the lines that were typed in the REPL",
+    details: "Secrets are taken out before a line is stored.",
+    examples: ["history", "history --clear"],
+    options: HISTORY_OPTIONS,
+    run: async (context) => (await import("./history.ts")).runHistory(context),
+  }),
+  defineCommand({
+    usage: "self docs",
+    help: "Print a reference of every command, as Markdown or JSON",
+    details: "",
+    examples: ["docs > COMMANDS.md", "docs --json"],
+    options: DOCS_OPTIONS,
+    isDocument: () => true,
+    run: async (context) => (await import("./docs.ts")).runDocs(context),
+  }),
+];

@@ -1,0 +1,157 @@
+import { createInterface } from "node:readline";
+import { errorMessage, UsageError } from "../../../config/errors.ts";
+import { looksSecret } from "../../../config/secret.ts";
+import { Interrupts } from "../../interrupts.ts";
+import type { CommandContext, Result } from "../../pipeline/command.ts";
+import type { Host } from "../../pipeline/host.ts";
+import type { NoOptions } from "../options.ts";
+import { rulesOf } from "../settings/known.ts";
+import { candidatesFor } from "./candidates.ts";
+import { readHistory, remember, withoutSecrets } from "./history.ts";
+
+type Context = CommandContext<NoOptions>;
+
+/** The flags of `zush repl` that hold for each of its lines. */
+const CARRIED = [
+  "C",
+  "config",
+  "env",
+  "mock-path",
+  "format",
+  "json",
+  "no-pretty",
+  "plain",
+  "no-color",
+  "force-color",
+  "dry-run",
+  "yes",
+  "debug",
+  "quiet",
+] as const;
+
+/** Each line takes the path that a command line takes. Only the loaded plugins and their providers are kept. */
+export async function runRepl(context: Context): Promise<Result> {
+  const { host, flags, interrupts, dryRun, warn } = context;
+  if (host.session) throw new UsageError("usage", "this is the REPL already");
+  const session: NonNullable<Host["session"]> = {};
+  const carried = CARRIED.flatMap((name) =>
+    flags[name] === undefined
+      ? []
+      : [name === "C" ? "-C" : `--${name}`, ...(flags[name] === true ? [] : [`${flags[name]}`])],
+  );
+  const history = readHistory(host.storage)
+    .map(({ line }) => line)
+    .reverse();
+  let code = 0;
+  interrupts.outlast();
+
+  try {
+    for await (const line of linesFrom(context, history, (words) => [...carried, ...words])) {
+      const words = splitWords(line);
+      if (words === null) warn("a quote is not closed");
+      if (words === null || words.length === 0 || line.trim().startsWith("#")) continue;
+      if (words.length === 1 && (words[0] === "exit" || words[0] === "quit")) break;
+      const argv = [...carried, ...(words[0] === host.app.name ? words.slice(1) : words)];
+      code = await runLine(context, argv, session);
+      if (line.startsWith(" ") || dryRun) continue;
+      const clean = withoutSecrets(words, await secretNames(context, argv));
+      history.unshift(clean);
+      await remember(host.storage, clean, code).catch((error: unknown) =>
+        warn(`the history cannot be saved: ${errorMessage(error)}`),
+      );
+    }
+  } finally {
+    await session.runtime?.close();
+  }
+  interrupts.signal.throwIfAborted();
+  // For a script that is piped in, the last line's code is the outcome.
+  return { exitCode: context.terminal.prompt ? 0 : code };
+}
+
+async function runLine(
+  { host, interrupts, execute }: Context,
+  argv: string[],
+  session: NonNullable<Host["session"]>,
+): Promise<number> {
+  let leave = (_code: number): void => {};
+  const left = new Promise<number>((resolve) => {
+    leave = resolve;
+  });
+  const own = new Interrupts(() => leave(130));
+  const endDiversion = interrupts.divert((signal) => {
+    own.receive(signal);
+    if (signal !== "SIGINT") interrupts.abort(own.signal.reason);
+  }, own);
+  return Promise.race([execute(argv, { ...host, interrupts: own, session }), left]).finally(() => {
+    endDiversion();
+    own.close();
+  });
+}
+
+/** On a terminal each line has a reader of its own, so that a command finds the terminal as a shell would leave it. */
+async function* linesFrom(
+  context: Context,
+  history: string[],
+  withFlags: (words: string[]) => string[],
+): AsyncGenerator<string> {
+  const {
+    host,
+    terminal,
+    interrupts: { signal },
+  } = context;
+  const { prompt } = terminal;
+  const input = host.stdin();
+  if (prompt === null) {
+    if (input) yield* createInterface({ input, signal });
+    return;
+  }
+  const completer = (line: string, done: (error: null, result: [string[], string]) => void): void => {
+    const words = [...(splitWords(line) ?? []), ...(/(^|\s)$/.test(line) ? [""] : [])];
+    const offer = (values: string[]): void =>
+      done(null, [values.length === 1 ? [`${values[0]} `] : values, words.at(-1) ?? ""]);
+    candidatesFor(context, withFlags(words)).then(
+      (candidates) => offer(candidates.map(([value]) => value)),
+      () => offer([]),
+    );
+  };
+  while (!signal.aborted) {
+    const reader = createInterface({
+      ...prompt,
+      history: [...history],
+      historySize: 1000,
+      completer,
+      signal,
+      prompt: `${host.app.name}> `,
+    });
+    const typed: string[] = [];
+    const isOpen = await new Promise<boolean>((resolve) => {
+      // Pasted text brings several lines at once.
+      reader.on("line", (line) => typed.push(line) && resolve(true));
+      reader.on("SIGINT", () => prompt.output.write("^C\n") && resolve(true));
+      reader.on("close", () => resolve(false));
+      reader.prompt();
+    });
+    reader.close();
+    if (!isOpen) return void prompt.output.write("\n");
+    yield* typed;
+  }
+}
+
+/** The keys that plugins declare secret, and the short flags of this command whose long names look so. */
+async function secretNames({ resolve, catalog }: Context, argv: string[]): Promise<(name: string) => boolean> {
+  const { intent, catalog: here } = await resolve(argv);
+  const rules = await rulesOf(here ?? catalog);
+  for (const [key, rule] of rules) if (rule.secret) (here ?? catalog).settings.get(key, rule);
+  const options = Object.entries(intent.command?.options ?? {});
+  return (name) =>
+    rules.get(name)?.secret === true || options.some(([long, { short }]) => name === `-${short}` && looksSecret(long));
+}
+
+/** Quotes and backslashes work as in a shell; nothing is expanded. Null if a quote is open. */
+function splitWords(line: string): string[] | null {
+  const word = /(?:'[^']*'|"(?:\\.|[^"\\])*"|\\.|[^\s'"\\])+/gs;
+  if (line.replace(word, "").trim() !== "") return null;
+  const unquote = (_: string, single?: string, double?: string, escaped?: string): string =>
+    single ?? double?.replace(/\\(["\\])/g, "$1") ?? escaped ?? "";
+  return (line.match(word) ?? []).map((text) => text.replace(/'([^']*)'|"((?:\\.|[^"\\])*)"|\\(.)/gs, unquote));
+}

@@ -1,0 +1,87 @@
+import { UsageError } from "../../config/errors.ts";
+import { ensureUserConfig } from "../../config/user-config.ts";
+import type { Chores } from "../../supervisor/chores.ts";
+import type { Context } from "../../supervisor/context.ts";
+import type { Output } from "../output/output.ts";
+import { PluginAccess } from "../plugin-commands/access.ts";
+import type { Command, CommandContext, CommandTree, Reply } from "./command.ts";
+import { bindArguments } from "./dispatch.ts";
+import type { Host } from "./host.ts";
+import { type Resolved, resolveCommandLine } from "./resolve.ts";
+import { terminalOf } from "./terminal.ts";
+import { openCatalog, warningsOf } from "./workspace.ts";
+
+interface Job extends Resolved {
+  command: Command;
+  builtIn: CommandTree;
+  host: Host;
+  output: Output;
+  chores: Chores;
+  runAnother: CommandContext["execute"];
+}
+
+/** Gives a command its context, runs it, and clears up after it. */
+export async function execute(job: Job, emit: (reply: Reply) => Promise<number>): Promise<number> {
+  const { command, intent, builtIn, host, output, chores } = job;
+  const { flags } = intent;
+  const { diagnostics } = output;
+  const trailing = intent.trailing ?? [];
+  if (trailing.length > 0 && command.trailing === undefined && command.plugin === undefined) {
+    throw new UsageError("usage", `zush ${intent.words.join(" ")} takes nothing after --`, {
+      hint: `usage: zush ${command.usage}`,
+    });
+  }
+  const args = bindArguments(command, [...intent.positionals, ...(command.plugin === undefined ? [] : trailing)]);
+  const dryRun = flags["dry-run"] === true;
+  const isFirstUse = !dryRun && !command.hidden && ensureUserConfig(host.storage);
+  const catalog = job.catalog ?? (await openCatalog(flags, host));
+  output.applySetting(catalog.files.find(({ settings }) => settings.format !== undefined)?.settings.format);
+  diagnostics.log("debug", "config", `state in ${host.storage.stateDirectory}`);
+  for (const { path } of catalog.files) diagnostics.log("info", "config", `read ${path}`);
+  for (const warning of await warningsOf(catalog, flags, command.createsProfile === true))
+    diagnostics.log("warn", "config", warning);
+
+  const plugins = new PluginAccess(host, catalog, () => context);
+  const supervisor: Context = {
+    storage: host.storage,
+    environment: host.environment,
+    daemon: catalog.daemon,
+    extensions: plugins.extensions,
+    signal: host.interrupts.signal,
+    defer: (work) => chores.add(work),
+    report(level, service, message) {
+      if (level === "progress") diagnostics.progress(service, message);
+      else if (level === "notice") diagnostics.notice(message);
+      else diagnostics.log(level === "warning" ? "warn" : "debug", "supervisor", `${service}: ${message}`);
+    },
+  };
+  const context: CommandContext = {
+    args,
+    trailing,
+    options: intent.options as never,
+    cwd: catalog.options.cwd,
+    dryRun,
+    isFirstUse,
+    catalog,
+    plugins,
+    supervisor,
+    host,
+    interrupts: host.interrupts,
+    terminal: terminalOf(host, flags, catalog.options.cwd, output),
+    builtIn,
+    flags,
+    execute: job.runAnother,
+    resolve: (argv) => resolveCommandLine(builtIn, argv, host),
+    warn: (message) => diagnostics.log("warn", "cli", message),
+    notice: (message) => diagnostics.notice(message),
+  };
+
+  await plugins.begin();
+  let reply: Reply;
+  try {
+    reply = await command.run(context);
+  } finally {
+    await plugins.end();
+  }
+  return emit(reply);
+}

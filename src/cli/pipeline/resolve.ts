@@ -1,0 +1,73 @@
+import { toZushError, UsageError } from "../../config/errors.ts";
+import type { Catalog } from "../../registry/catalog.ts";
+import type { PluginIndex } from "../../registry/plugins/plugin-index.ts";
+import type { CommandTree } from "./command.ts";
+import type { GlobalFlags } from "./global-flags.ts";
+import type { Host } from "./host.ts";
+import { type Intent, readIntent } from "./intent.ts";
+
+export interface Resolved {
+  intent: Intent;
+  tree: CommandTree;
+  /** Null where the command line did not need one to be read. */
+  catalog: Catalog | null;
+}
+
+/** Reads a command line against the built-in commands and, unless it begins with `self`, those of the plugins in reach. */
+export async function resolveCommandLine(builtIn: CommandTree, argv: readonly string[], host: Host): Promise<Resolved> {
+  const plain = readIntent(builtIn, argv);
+  if (plain.firstWord === "self" || (plain.flags.version && plain.firstWord === null && !plain.flags.help))
+    return { intent: plain, tree: builtIn, catalog: null };
+
+  const { openCatalog } = await import("./workspace.ts");
+  const { withPlugins } = await import("../plugin-commands/tree.ts");
+  const attempt = async (flags: GlobalFlags): Promise<Resolved> => {
+    const catalog = await openCatalog(flags, host);
+    const index = await catalog.plugins();
+    // The word may belong to a plugin that did not load last time, and would now.
+    const suspect = index.find(plain.firstWord ?? "");
+    if (suspect?.status === "broken" && !plain.flags.help) await index.refresh([suspect]);
+    const tree = withPlugins(builtIn, index, host);
+    const intent = readIntent(tree, argv);
+    if (intent.error?.kind === "unknown-command") intent.error = await explainUnknown(intent, intent.error, index);
+    return { intent, tree, catalog };
+  };
+
+  try {
+    // After a plugin command's name, -m or -C may be its own, so those count only once it is known that they are not.
+    const first = await attempt(plain.earlyFlags);
+    return placeOf(first.intent.flags) === placeOf(plain.earlyFlags) ? first : await attempt(first.intent.flags);
+  } catch (error) {
+    // Help is given whatever is wrong.
+    return { intent: { ...plain, error: toZushError(error) }, tree: builtIn, catalog: null };
+  }
+}
+
+function placeOf(flags: GlobalFlags): string {
+  return JSON.stringify([flags.C, flags.config, flags.env, flags["mock-path"]]);
+}
+
+async function explainUnknown(
+  { firstWord, words }: Intent,
+  error: NonNullable<Intent["error"]>,
+  index: PluginIndex,
+): Promise<Intent["error"]> {
+  const named = index.find(firstWord ?? "");
+  const broken = named?.status === "broken" ? named : undefined;
+  if (broken)
+    return new (await import("../../registry/plugins/running/runtime.ts")).PluginError(
+      broken.source,
+      broken.error ?? "",
+    );
+  if (named?.status === "disabled")
+    return new UsageError(error.kind, error.message, {
+      hint: `its plugin is switched off; zush plugins enable ${named.shortName}`,
+    });
+  const doubts =
+    words[0] === "self"
+      ? []
+      : index.problems().filter((problem) => !problem.includes("is passed over") || problem.includes(`"${firstWord}`));
+  if (doubts.length === 0) return error;
+  const kind = index.entries.some(({ status }) => status === "untrusted") ? "untrusted" : error.kind;
+  return new UsageError(kind, [error.message, ...doubts].join("; "), { hint: error.hint ?? undefined });
+}

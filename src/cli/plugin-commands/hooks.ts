@@ -1,0 +1,112 @@
+import { isDeepStrictEqual } from "node:util";
+import { errorMessage } from "../../config/errors.ts";
+import type { Context, Declarations, Shared } from "../../registry/plugins/authoring/types.ts";
+import type { Manifest } from "../../registry/plugins/manifest.ts";
+import type { PluginEntry, PluginIndex } from "../../registry/plugins/plugin-index.ts";
+import type { Runtime } from "../../registry/plugins/running/runtime.ts";
+
+/** Every plugin's hooks around one command. A plugin is loaded only when its manifest says that one of its hooks is due. */
+export class Hooks {
+  readonly #index: PluginIndex;
+  readonly #runtime: Runtime;
+  readonly #ctx: () => Context;
+  readonly #warn: (message: string) => void;
+  readonly #firing: Promise<unknown>[] = [];
+
+  constructor(index: PluginIndex, runtime: Runtime, ctx: () => Context, warn: (message: string) => void) {
+    this.#index = index;
+    this.#runtime = runtime;
+    this.#ctx = ctx;
+    this.#warn = warn;
+  }
+
+  /** What one of these throws ends the command. */
+  async before(): Promise<void> {
+    const { path } = this.#ctx();
+    for (const [{ source }, plugin] of await this.#load((manifest) => hasHookFor(manifest, path))) {
+      for (const { pattern, handler } of plugin.before)
+        if (pattern.test(path)) await this.#runtime.run(source, () => handler(path, this.#ctx()));
+    }
+  }
+
+  async after(result: unknown): Promise<void> {
+    await this.settle();
+    const { path } = this.#ctx();
+    for (const [entry, plugin] of await this.#load((manifest) => hasHookFor(manifest, path))) {
+      for (const { pattern, handler } of plugin.after)
+        if (pattern.test(path)) await this.#tolerate(entry, "afterCmd", () => handler(path, result, this.#ctx()));
+    }
+    await this.settle();
+  }
+
+  async failed(error: unknown): Promise<void> {
+    await this.settle();
+    for (const [entry, plugin] of await this.#load(({ hasErrorHooks }) => hasErrorHooks)) {
+      for (const { type, handler } of plugin.errors)
+        if (error instanceof type) await this.#tolerate(entry, "onError", () => handler(error as never, this.#ctx()));
+    }
+  }
+
+  shared(): Shared {
+    const values = new Map<string, unknown>();
+    const fire = (entry: PluginEntry, plugin: Declarations, key: string, value: unknown): Promise<unknown> =>
+      Promise.all(
+        plugin.matches
+          .filter((match) => match.key === key && isDeepStrictEqual(match.value, value))
+          .map(({ handler }) => this.#tolerate(entry, "onCtxMatch", () => handler(value, this.#ctx()))),
+      );
+    return {
+      get: (key) => values.get(key) as never,
+      has: (key) => values.has(key),
+      delete: (key) => values.delete(key),
+      set: (key, value) => {
+        values.set(key, value);
+        const listening = this.#index.entries.filter(({ manifest }) => manifest?.sharedKeys.includes(key));
+        // Those that are loaded already run before `set` returns, as a caller that does not wait would expect.
+        const firing = listening.map((entry) => {
+          const plugin = this.#runtime.loaded(entry.source);
+          return plugin
+            ? fire(entry, plugin, key, value)
+            : this.#loadOne(entry).then((late) => late && fire(entry, late, key, value));
+        });
+        this.#firing.push(...firing);
+        return Promise.all(firing).then(() => {});
+      },
+    };
+  }
+
+  async settle(): Promise<void> {
+    while (this.#firing.length > 0) await Promise.all(this.#firing.splice(0));
+  }
+
+  async #load(isDue: (manifest: Manifest) => boolean): Promise<[PluginEntry, Declarations][]> {
+    const loaded: [PluginEntry, Declarations][] = [];
+    for (const entry of this.#index.entries.filter(({ manifest }) => manifest && isDue(manifest))) {
+      const plugin = await this.#loadOne(entry);
+      if (plugin) loaded.push([entry, plugin]);
+    }
+    return loaded;
+  }
+
+  async #loadOne({ source, error }: PluginEntry): Promise<Declarations | null> {
+    try {
+      if (error !== null) throw new Error(`the plugin ${source.name} does not load: ${error}`);
+      return await this.#runtime.load(source);
+    } catch (thrown) {
+      this.#warn(`hooks are passed over, because ${errorMessage(thrown)}`);
+      return null;
+    }
+  }
+
+  async #tolerate({ source }: PluginEntry, kind: string, work: () => unknown): Promise<void> {
+    try {
+      await this.#runtime.run(source, work);
+    } catch (error) {
+      this.#warn(`the ${kind} hook of ${source.name} threw: ${errorMessage(error)}`);
+    }
+  }
+}
+
+function hasHookFor({ commandHooks }: Manifest, path: string): boolean {
+  return commandHooks.some(([source, flags]) => new RegExp(source, flags).test(path));
+}

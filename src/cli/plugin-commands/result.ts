@@ -1,0 +1,56 @@
+import { isTable } from "../../config/documents/document.ts";
+import { errorMessage, ZushError } from "../../config/errors.ts";
+import { toYaml } from "../output/serialise.ts";
+import type { Style } from "../output/style.ts";
+import type { Result } from "../pipeline/command.ts";
+
+/** What a plugin's `run` returned, as a result. Throws if JSON could not hold it, whatever the format. */
+export function resultOf(value: unknown, render: ((value: unknown) => unknown) | undefined): Result {
+  const data = value === undefined ? null : toData(value);
+  const text = async (style: Style): Promise<string | null> => {
+    const rendered = render && value !== undefined ? await render(value) : data;
+    return rendered === null || rendered === undefined
+      ? null
+      : (await forPeople(render ? toData(rendered) : rendered, style)).replace(/\n$/, "");
+  };
+  return { value: { data, text, isDocument: value === undefined || typeof data === "string" } };
+}
+
+function toData(value: unknown): unknown {
+  try {
+    return JSON.parse(JSON.stringify(value, refuseLosses));
+  } catch (error) {
+    const hint = "return objects, lists, text, numbers and booleans";
+    throw new ZushError(
+      "unserialisable",
+      `the command ran, but its result cannot be serialised: ${errorMessage(error).split("\n")[0]}`,
+      { hint },
+    );
+  }
+}
+
+/** JSON would turn each of these into null or {} without a word. */
+function refuseLosses(key: string, value: unknown): unknown {
+  const where = key === "" ? "it" : key;
+  if (typeof value === "function" || typeof value === "symbol" || typeof value === "bigint")
+    throw new TypeError(`${where} is a ${typeof value}`);
+  if (typeof value === "number" && !Number.isFinite(value)) throw new TypeError(`${where} is ${value}`);
+  const opaque = [Map, Set, Promise, RegExp, Error].find((type) => value instanceof type);
+  if (opaque) throw new TypeError(`${where} is a ${opaque.name}`);
+  return value;
+}
+
+/** A list of flat objects is a table, and any other structure reads well enough as YAML. */
+async function forPeople(data: unknown, style: Style): Promise<string> {
+  if (typeof data !== "object") return `${data}`;
+  const isFlat = (row: unknown): boolean =>
+    isTable(row) && Object.values(row).every((cell) => typeof cell !== "object" || cell === null);
+  if (!Array.isArray(data) || data.length === 0 || !data.every(isFlat)) return toYaml(data);
+  const { renderTable } = await import("../output/table.ts");
+  const columns = [...new Set(data.flatMap(Object.keys))];
+  return renderTable(
+    columns.map((column) => column.toUpperCase()),
+    data.map((row) => columns.map((column) => `${row[column] ?? "-"}`)),
+    { ...style, width: Number.POSITIVE_INFINITY },
+  );
+}

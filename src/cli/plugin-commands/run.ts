@@ -1,0 +1,141 @@
+import { variableOf } from "../../config/app.ts";
+import { errorMessage, UsageError, ZushError } from "../../config/errors.ts";
+import type { Context, Declarations } from "../../registry/plugins/authoring/types.ts";
+import type { CommandManifest } from "../../registry/plugins/manifest.ts";
+import type { PluginEntry } from "../../registry/plugins/plugin-index.ts";
+import { within } from "../../registry/plugins/running/deadline.ts";
+import { PluginError } from "../../registry/plugins/running/runtime.ts";
+import { ExitAttempt } from "../../registry/plugins/running/scope.ts";
+import { createToolkit } from "../../toolkit/toolkit.ts";
+import type { CommandContext, Result } from "../pipeline/command.ts";
+import { Hooks } from "./hooks.ts";
+import { enforcePolicy } from "./policy.ts";
+import { resultOf } from "./result.ts";
+import { readValues } from "./values.ts";
+
+/** How long an interrupted command gets to end by itself, and with it the programs that it runs. */
+const GRACE = 1000;
+
+/** Loads a command's plugin, checks all that can be checked, makes its services ready, and runs it between the hooks. */
+export async function runPluginCommand(
+  context: CommandContext,
+  entry: PluginEntry,
+  { words }: CommandManifest,
+  isHidden: boolean,
+): Promise<Result> {
+  const { catalog, terminal, dryRun, host } = context;
+  const { source } = entry;
+  const name = words.join(" ");
+  if (isHidden)
+    throw new UsageError("experimental", `${name} is experimental`, {
+      hint: `set ${variableOf(host.app, "experimental")}=1 to use it`,
+    });
+  const index = await catalog.plugins();
+  if (entry.error !== null) await index.refresh([entry]);
+  if (entry.error !== null) throw new PluginError(source, entry.error);
+  for (const { message } of index.claims.refusals) if (message.includes(`"${name}"`)) context.warn(message);
+
+  const runtime = await context.plugins.runtime();
+  const plugin = await runtime.load(source);
+  const declared = plugin.commands.find((command) => command.words.join(" ") === name);
+  if (declared === undefined) {
+    await index.refresh([entry]);
+    throw new UsageError("unknown-command", `the plugin ${source.name} no longer has the command ${name}`);
+  }
+  const { spec } = declared;
+  const values = await runtime.run(source, () => readValues(declared, context));
+  const toolkit = createToolkit(terminal, plugin.requirements);
+  const hooks = new Hooks(index, runtime, () => ctx, context.warn);
+  const ctx: Context = {
+    ...toolkit,
+    ...runtime.providerRuntime(source),
+    ...values,
+    path: words.join("."),
+    config: await configOf(context, plugin),
+    env: catalog.options.profile,
+    cwd: context.cwd,
+    dryRun,
+    signal: terminal.signal,
+    shared: hooks.shared(),
+  };
+  await enforcePolicy(spec.policy ?? {}, name, terminal, toolkit);
+
+  // Providers are torn down after an interrupt too, however long that takes.
+  const hurry = context.interrupts.outlast();
+  const work = async (): Promise<unknown> => {
+    await hooks.before();
+    const failure = (await Promise.allSettled((spec.needs ?? []).map((service) => ctx.services.ensure(service)))).find(
+      ({ status }) => status === "rejected",
+    );
+    if (failure?.status === "rejected") throw failure.reason;
+    terminal.clearProgress();
+    const value = await runtime.run(source, () => spec.run(ctx as never));
+    terminal.signal.throwIfAborted();
+    await hooks.after(value);
+    return value;
+  };
+  try {
+    const value = await untilInterrupted(work(), terminal.signal, hurry, () => terminal.programs.size > 0);
+    return resultOf(
+      value,
+      spec.text &&
+        ((result) =>
+          runtime
+            .run(source, async () => spec.text?.(result))
+            .catch((error: unknown) => Promise.reject(asFailure(error)))),
+    );
+  } catch (error) {
+    if (error instanceof ExitAttempt && error.code === 0) return {};
+    if (!terminal.signal.aborted) await hooks.failed(error);
+    if (error instanceof ExitAttempt) return { errors: [asFailure(error)], exitCode: error.code };
+    throw asFailure(error);
+  }
+}
+
+/** `ctx.config`, once the plugin's settings have been checked. */
+async function configOf({ catalog }: CommandContext, { config: rules = {} }: Declarations): Promise<Context["config"]> {
+  const { settings } = catalog;
+  const [unreadable] = Object.keys(rules).length > 0 ? catalog.unreadable() : [];
+  if (unreadable) throw unreadable;
+  for (const [key, rule] of Object.entries(rules)) {
+    const fault = await settings.check(key, rule);
+    if (fault) throw fault;
+    // From here on, a secret's value is known, and kept out of all that is printed.
+    settings.get(key, rule);
+  }
+  return {
+    get(key, fallback) {
+      const [fault] = catalog.unreadable();
+      if (fault) throw fault;
+      return (settings.get(key, Object.hasOwn(rules, key) ? rules[key] : {}) ?? fallback) as never;
+    },
+  };
+}
+
+/** A command that does not heed an interrupt is left behind. */
+function untilInterrupted<Value>(
+  work: Promise<Value>,
+  signal: AbortSignal,
+  hurry: AbortSignal,
+  hasPrograms: () => boolean,
+): Promise<Value> {
+  return new Promise((resolve, reject) => {
+    const leave = (): void => reject(signal.reason);
+    const wait = (): void =>
+      void within(GRACE, work)
+        .catch(() => {})
+        .then(() => (hasPrograms() && !hurry.aborted ? setTimeout(wait, 20) : leave()));
+    signal.addEventListener("abort", wait);
+    hurry.addEventListener("abort", leave);
+    if (signal.aborted) wait();
+    work.then(resolve, (error: unknown) => signal.aborted || reject(error));
+  });
+}
+
+function asFailure(error: unknown): ZushError {
+  if (error instanceof ZushError) return error;
+  const message = error instanceof ExitAttempt ? `the command ${error.message}` : errorMessage(error);
+  return Object.assign(new ZushError("command-failed", message, { hint: "--debug shows where it arose" }), {
+    cause: error,
+  });
+}

@@ -1,0 +1,75 @@
+import { readVariable } from "../../config/app.ts";
+import type { CommandManifest, ValueManifest } from "../../registry/plugins/manifest.ts";
+import type { PluginEntry, PluginIndex } from "../../registry/plugins/plugin-index.ts";
+import type { Command, CommandTree, OptionSpec } from "../pipeline/command.ts";
+import type { Host } from "../pipeline/host.ts";
+
+/** The built-in commands together with those that plugins have claimed. It is made from manifests, and loads no plugin. */
+export function withPlugins(
+  builtIn: CommandTree,
+  { claims }: PluginIndex,
+  { app, environment }: Pick<Host, "app" | "environment">,
+): CommandTree {
+  const showsAll = !["", "0", "false"].includes(readVariable(app, environment, "experimental") ?? "");
+  return {
+    groups: [
+      ...builtIn.groups,
+      ...[...claims.groups].map(([path, help]) => ({ words: path.split(" "), help, examples: [] })),
+    ],
+    commands: [
+      ...builtIn.commands,
+      ...[...claims.commands.values()].map(({ entry, command }) => toCommand(entry, command, showsAll)),
+    ],
+  };
+}
+
+function toCommand(entry: PluginEntry, manifest: CommandManifest, showsAll: boolean): Command {
+  const { words, parameters, help, details, examples, args, options, needs, policy } = manifest;
+  const hidden = policy.experimental === true && !showsAll;
+  const remarks = [
+    details,
+    needs.length > 0 && `It makes ${needs.join(", ")} ready first.`,
+    policy.destructive && "It asks first, or needs --yes.",
+    policy.experimental && "It is experimental.",
+  ];
+  return {
+    usage: [...words, ...parameters].join(" "),
+    help,
+    details: remarks.filter(Boolean).join(" "),
+    examples,
+    arguments: Object.fromEntries(Object.entries(args).map(([name, value]) => [name, toSpec(value)])),
+    options: Object.fromEntries(Object.entries(options).map(([flag, value]) => [flag, toSpec(value)])),
+    plugin: entry.source.name,
+    hidden,
+    run: async (context) => (await import("./run.ts")).runPluginCommand(context, entry, manifest, hidden),
+  };
+}
+
+function toSpec({
+  help,
+  type,
+  short,
+  choices,
+  min,
+  max,
+  required,
+  multiple,
+  default: fallback,
+}: ValueManifest): OptionSpec {
+  const remarks = [
+    required && "required",
+    multiple && "may be repeated",
+    min !== undefined && `at least ${min}`,
+    max !== undefined && `at most ${max}`,
+    fallback !== undefined &&
+      fallback !== false &&
+      `default: ${typeof fallback === "string" ? fallback : JSON.stringify(fallback)}`,
+  ].filter(Boolean);
+  return {
+    help: [help, remarks.length > 0 && `(${remarks.join("; ")})`].filter(Boolean).join(" "),
+    ...(short && { short }),
+    ...(type === "boolean" ? { negatable: true } : { value: choices?.join("|") ?? (type === "string" ? "TEXT" : "N") }),
+    ...(choices && { choices: choices.map(String) }),
+    ...(multiple && { multiple }),
+  };
+}

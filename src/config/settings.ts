@@ -1,0 +1,154 @@
+import { statSync } from "node:fs";
+import { type App, variableOf } from "./app.ts";
+import type { ConfigFile } from "./config-file.ts";
+import { isTable, type Table } from "./documents/document.ts";
+import { ConfigError, formatKey, type KeyPath } from "./errors.ts";
+import { Secret } from "./secret.ts";
+import type { Environment } from "./storage.ts";
+
+/** What a plugin says of one of its settings. */
+export interface SettingRule {
+  type?: "string" | "number" | "integer" | "boolean";
+  secret?: boolean;
+  env?: string;
+  required?: boolean;
+  default?: unknown;
+  choices?: readonly (string | number)[];
+}
+
+export interface Found {
+  value: unknown;
+  source: "env" | "project" | "user" | "default";
+  /** The variable, or the file and its table. */
+  from: string | null;
+  file?: ConfigFile;
+  path?: KeyPath;
+}
+
+const TYPE_NAMES = { string: "text", number: "a number", integer: "a whole number", boolean: "true or false" };
+
+/** Settings for commands, through their layers: variable, `[env.NAME]`, `[default]`, the user's file, the default. */
+export class Settings {
+  readonly #app: App;
+  readonly #environment: Environment;
+  readonly #files: readonly ConfigFile[];
+  readonly #userFile: string;
+
+  constructor(app: App, environment: Environment, files: readonly ConfigFile[], userFile: string) {
+    this.#app = app;
+    this.#environment = environment;
+    this.#files = files;
+    this.#userFile = userFile;
+  }
+
+  /** Every layer that has a value, the winning one first. */
+  layersOf(key: string, rule: SettingRule = {}): Found[] {
+    const variables = [variableOf(this.#app, key), ...(rule.env ? [rule.env] : [])].filter(
+      (name) => this.#environment[name],
+    );
+    const inFiles = this.#files.flatMap((file) =>
+      file.layers.flatMap(({ path: table, values }): Found[] => {
+        const found = lookUp(values, key);
+        const source = file.path === this.#userFile ? "user" : "project";
+        return found
+          ? [
+              {
+                value: found.value,
+                source,
+                from: `${file.path}${table.length > 0 ? ` [${formatKey(table)}]` : ""}`,
+                file,
+                path: [...table, ...found.path],
+              },
+            ]
+          : [];
+      }),
+    );
+    return [
+      ...variables.map(
+        (name): Found => ({ value: fromText(this.#environment[name] ?? "", typeOf(rule)), source: "env", from: name }),
+      ),
+      ...inFiles,
+      ...(rule.default === undefined ? [] : [{ value: rule.default, source: "default", from: null } as const]),
+    ];
+  }
+
+  /** A secret comes as a `Secret`. */
+  get(key: string, rule: SettingRule = {}): unknown {
+    const value = this.layersOf(key, rule)[0]?.value;
+    return rule.secret && value !== undefined && !(value instanceof Secret) ? new Secret(`${value}`) : value;
+  }
+
+  /** Every key that a file sets. */
+  keys(): string[] {
+    const flatten = (table: Table): string[] =>
+      Object.entries(table).flatMap(([key, value]) =>
+        isTable(value) ? flatten(value).map((rest) => `${key}.${rest}`) : [key],
+      );
+    return [...new Set(this.#files.flatMap(({ layers }) => layers.flatMap(({ values }) => flatten(values))))];
+  }
+
+  /** What is wrong with a setting, if anything. No message shows its value. */
+  async check(key: string, rule: SettingRule): Promise<ConfigError | null> {
+    const layers = this.layersOf(key, rule);
+    const variable = rule.env ?? variableOf(this.#app, key);
+    const fault = async ({ file, path, from }: Found, problem: string, remedy: string): Promise<ConfigError> =>
+      file && path
+        ? new ConfigError({ file: file.path, line: await file.lineOf(path), key: formatKey(path) }, problem, remedy)
+        : new ConfigError(`${from ?? "the default"} (the setting ${key}) ${problem}`, {
+            hint: remedy,
+            details: { key },
+          });
+
+    // Also where another layer wins: it has leaked all the same.
+    for (const layer of rule.secret ? layers : []) {
+      if (layer.source === "project")
+        return fault(
+          layer,
+          "is a secret, and must not stand in a project's file",
+          `remove it, and set ${variable} or run zush config set ${key}`,
+        );
+      const mode = layer.source === "user" ? (statSync(this.#userFile, { throwIfNoEntry: false })?.mode ?? 0) : 0;
+      if (mode & 0o044)
+        return fault(layer, "is a secret, and others can read this file", `run chmod 600 ${this.#userFile}`);
+    }
+    const [winner] = layers;
+    if (winner === undefined) {
+      const hint = `set ${variable}, or run zush config set ${key} VALUE`;
+      return rule.required ? new ConfigError(`the setting ${key} is required`, { hint, details: { key } }) : null;
+    }
+    const problem = winner.source === "default" ? null : problemWith(winner.value, rule);
+    return problem === null ? null : fault(winner, problem, "correct it");
+  }
+}
+
+export function problemWith(value: unknown, rule: SettingRule): string | null {
+  const type = typeOf(rule);
+  const fits = type === undefined || (type === "integer" ? Number.isInteger(value) : typeof value === type);
+  if (!fits) return `must be ${TYPE_NAMES[type]}`;
+  return rule.choices && !rule.choices.includes(value as string) ? `must be one of ${rule.choices.join(", ")}` : null;
+}
+
+export function typeOf({ type, default: fallback }: SettingRule): SettingRule["type"] {
+  return type ?? (["number", "boolean"] as const).find((candidate) => typeof fallback === candidate);
+}
+
+/** Text that does not fit its type stays text, for the check to refuse. */
+export function fromText(text: string, type: SettingRule["type"]): unknown {
+  if (type === "boolean")
+    return /^(true|1|yes|on)$/i.test(text) ? true : /^(false|0|no|off)$/i.test(text) ? false : text;
+  const isNumber =
+    (type === "number" || type === "integer") &&
+    /^[+-]?(\d+\.?\d*|\.\d+)(e[+-]?\d+)?$/i.test(text) &&
+    Number.isFinite(Number(text));
+  return isNumber ? Number(text) : text;
+}
+
+/** "a.b" may be a key in the table `a`, or one key with a dot in it. */
+export function lookUp(table: Table, key: string): { value: unknown; path: string[] } | null {
+  if (Object.hasOwn(table, key)) return { value: table[key], path: [key] };
+  for (const [name, inner] of Object.entries(table)) {
+    const found = isTable(inner) && key.startsWith(`${name}.`) ? lookUp(inner, key.slice(name.length + 1)) : null;
+    if (found) return { value: found.value, path: [name, ...found.path] };
+  }
+  return null;
+}

@@ -1,0 +1,98 @@
+import { didYouMean } from "../../../config/suggest.ts";
+import type { ArgumentSpec, Declarations } from "./types.ts";
+
+/** The long names of the global flags. A test holds this to the command line's own list. */
+export const RESERVED_FLAGS =
+  "help quiet debug format json pretty no-pretty plain no-color force-color progress-events dry-run yes env config mock-path version".split(
+    " ",
+  );
+
+const COMMAND_KEYS = ["help", "details", "examples", "usage", "args", "options", "needs", "policy", "run", "text"];
+const VALUE_KEYS = ["help", "type", "choices", "min", "max", "default", "parse"];
+const POLICY_KEYS = ["mutates", "dryRun", "destructive", "interactive", "experimental", "requires"];
+const TYPES = ["string", "number", "integer", "boolean"];
+
+/** Splits "db.seed <file> [rest...]" into words and parameters. */
+export function readUsage(usage: string): { words: string[]; parameters: string[] } {
+  const tokens = usage.trim().split(/\s+/);
+  const first = tokens.findIndex((token) => /^[<[]/.test(token));
+  const words = tokens.slice(0, first < 0 ? undefined : first).flatMap((token) => token.split("."));
+  const parameters =
+    first < 0 ? [] : tokens.slice(first).map((token) => token.replace(/^(.)\.\.\.(.*)(.)$/, "$1$2...$3"));
+  const misfit = words.find((word) => !/^\w[\w:-]*$/.test(word));
+  if (misfit !== undefined || words.length === 0)
+    throw new TypeError(`${JSON.stringify(usage.trim())} is no name for a command: use letters, digits, - and _`);
+  if (
+    !/^(<[\w-]+> )*(<[\w-]+\.\.\.> |(\[[\w-]+\] )*(\[[\w-]+\.\.\.\] )?)$/.test(
+      parameters.map((parameter) => `${parameter} `).join(""),
+    )
+  ) {
+    throw new TypeError(
+      `in ${JSON.stringify(usage.trim())}, <required> arguments come first, then [optional] ones, and only the last may end in ...`,
+    );
+  }
+  return { words, parameters };
+}
+
+export function nameOfParameter(parameter: string): string {
+  return parameter.replace(/[<>[\].]/g, "");
+}
+
+/** The flag of an option: `--max-rows` for `maxRows`. */
+export function flagOf(option: string): string {
+  return option.replace(/([a-z\d])([A-Z])/g, "$1-$2").toLowerCase();
+}
+
+export function typeOf(spec: ArgumentSpec): NonNullable<ArgumentSpec["type"]> {
+  const example = [spec.default ?? spec.choices?.[0]].flat()[0];
+  return (
+    spec.type ??
+    (spec.parse
+      ? "string"
+      : typeof example === "number"
+        ? "number"
+        : typeof example === "boolean"
+          ? "boolean"
+          : "string")
+  );
+}
+
+/** Throws for a declaration that could not work. A misspelt key is an error: it might have been `needs`, or `destructive`. */
+export function checkCommand({ words, parameters, spec }: Declarations["commands"][number]): void {
+  const refuse = (problem: string): never => {
+    throw new TypeError(`the command "${words.join(" ")}" ${problem}`);
+  };
+  const checkKeys = (table: object, known: readonly string[], where: string): void => {
+    const unknown = Object.keys(table).find((key) => !known.includes(key));
+    if (unknown !== undefined)
+      refuse(
+        `has the unknown key ${where}${unknown}; ${didYouMean(unknown, known) ?? `the keys are ${known.join(", ")}`}`,
+      );
+  };
+  if (typeof spec?.run !== "function") refuse("has no run function");
+  checkKeys(spec, COMMAND_KEYS, "");
+  checkKeys(spec.policy ?? {}, POLICY_KEYS, "policy.");
+  checkKeys(spec.args ?? {}, parameters.map(nameOfParameter), "args.");
+  for (const [key, list] of Object.entries({
+    needs: spec.needs,
+    examples: spec.examples,
+    requires: spec.policy?.requires,
+  })) {
+    if (list !== undefined && !Array.isArray(list)) refuse(`must have a list for ${key}`);
+  }
+  for (const [name, argument] of Object.entries(spec.args ?? {})) checkKeys(argument, VALUE_KEYS, `args.${name}.`);
+
+  const shorts = new Set<string>();
+  for (const [name, option] of Object.entries(spec.options ?? {})) {
+    checkKeys(option, [...VALUE_KEYS, "short", "required", "multiple"], `options.${name}.`);
+    if (!/^[A-Za-z\d][\w-]*$/.test(name)) refuse(`has the option ${JSON.stringify(name)}, which is no name for a flag`);
+    if (RESERVED_FLAGS.includes(flagOf(name)))
+      refuse(`has the option --${flagOf(name)}, whose name is reserved for a global flag`);
+    if (!TYPES.includes(typeOf(option)))
+      refuse(`has the option ${name}, whose type must be one of ${TYPES.join(", ")}`);
+    if (option.short === undefined) continue;
+    if (!/^[A-Za-z]$/.test(option.short) || shorts.has(option.short))
+      refuse(`has the option ${name}, whose short flag must be one letter that no other has`);
+    shorts.add(option.short);
+  }
+}

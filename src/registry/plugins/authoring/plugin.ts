@@ -1,0 +1,212 @@
+import { didYouMean } from "../../../config/suggest.ts";
+import { EVENT_TYPES, type ServiceEventType } from "../../../supervisor/shapes.ts";
+import { currentScope } from "../running/scope.ts";
+import { checkCommand, readUsage } from "./commands.ts";
+import type {
+  ArgumentSpec,
+  Arguments,
+  CommandSpec,
+  Context,
+  Declarations,
+  EventHandler,
+  FactoryOptions,
+  Handle,
+  OptionSpec,
+  PersistedState,
+  PluginOptions,
+  ProviderDeclaration,
+  ProviderRuntime,
+  ServiceOptions,
+} from "./types.ts";
+
+/** By a shared symbol, so that a `Plugin` made by another copy of this package is understood. */
+const DECLARATIONS = Symbol.for("zush.declarations");
+
+type Nothing = Record<never, never>;
+
+/** A place in the command tree. */
+export class Group {
+  readonly #declarations: Declarations;
+  readonly #words: string[];
+
+  /** Use `plugin.group`. */
+  constructor(declarations: Declarations, words: string[]) {
+    this.#declarations = declarations;
+    this.#words = words;
+  }
+
+  /** Groups of one name are merged, also across plugins. */
+  group(name: string, { help = "" }: { help?: string } = {}): Group {
+    const words = [...this.#words, ...readUsage(name).words];
+    this.#declarations.groups.push({ words, help });
+    return new Group(this.#declarations, words);
+  }
+
+  /** `usage` is the command's name and then its arguments: "seed <file> [rest...]". */
+  command<
+    const Usage extends string,
+    const Options extends Record<string, OptionSpec> = Nothing,
+    const Args extends Record<string, ArgumentSpec> = Nothing,
+    Result = unknown,
+  >(
+    usage: Usage,
+    spec: CommandSpec<Usage, Options, Args, Result> | ((ctx: Context<Arguments<Usage>, Nothing>) => Result),
+  ): this {
+    const whole = (typeof spec === "function" ? { run: spec } : spec) as CommandSpec;
+    const { words, parameters } = readUsage([usage, whole?.usage ?? ""].join(" "));
+    const command = { words: [...this.#words, ...words], parameters, spec: whole };
+    checkCommand(command);
+    this.#declarations.commands.push(command);
+    return this;
+  }
+}
+
+/** Collects a plugin's commands, services, providers and hooks. It runs nothing. */
+export class Plugin extends Group {
+  readonly #declarations: Declarations;
+
+  constructor(options: PluginOptions = {}) {
+    const declarations: Declarations = {
+      ...options,
+      groups: [],
+      commands: [],
+      services: new Map(),
+      providers: new Map(),
+      overrides: new Map(),
+      before: [],
+      after: [],
+      errors: [],
+      matches: [],
+      events: [],
+    };
+    super(declarations, []);
+    this.#declarations = declarations;
+    Object.defineProperty(this, DECLARATIONS, { value: declarations });
+  }
+
+  /** Its `cwd`, and every relative path, start at the plugin's folder. */
+  service(name: string, command: string | readonly string[], options: ServiceOptions = {}): this {
+    if (this.#declarations.services.has(name)) throw new TypeError(`the service ${name} is declared twice`);
+    this.#declarations.services.set(name, { command: command ?? [], options });
+    return this;
+  }
+
+  provide<Value>(name: string, value: Value): Handle<Value> {
+    return this.#provide({ name, factory: null, value });
+  }
+
+  /** The factory runs once, when the value is first asked for. */
+  provideFactory<Value>(
+    name: string,
+    factory: (runtime: ProviderRuntime) => Value | PromiseLike<Value>,
+    options: FactoryOptions<Value> = {},
+  ): Handle<Value> {
+    if (options.recreateOnRestart && options.service === undefined)
+      throw new TypeError(`the provider ${name} has recreateOnRestart but no service`);
+    return this.#provide({ ...options, name, factory: mustBeFunction(factory, `the factory of ${name}`) });
+  }
+
+  /** For tests: this value stands in for a provider, whose service is then not started. Returns the function that undoes it. */
+  override<Value>(provider: Handle<Value> | string, value: Value): () => void {
+    return overrideIn(this.#declarations.overrides, provider, value);
+  }
+
+  /** Runs before each plugin command whose dotted path matches. By throwing, it keeps the command from running. */
+  beforeCmd(pattern: RegExp | string, handler: (path: string, ctx: Context) => unknown): this {
+    this.#declarations.before.push({
+      pattern: toPattern(pattern),
+      handler: mustBeFunction(handler, "the handler of beforeCmd"),
+    });
+    return this;
+  }
+
+  /** Runs after each such command that has succeeded. */
+  afterCmd(pattern: RegExp | string, handler: (path: string, result: unknown, ctx: Context) => unknown): this {
+    this.#declarations.after.push({
+      pattern: toPattern(pattern),
+      handler: mustBeFunction(handler, "the handler of afterCmd"),
+    });
+    return this;
+  }
+
+  /** Runs when a plugin command throws such an error. The command has failed all the same. */
+  onError<Thrown>(
+    type: abstract new (...args: never[]) => Thrown,
+    handler: (error: Thrown, ctx: Context) => unknown,
+  ): this {
+    this.#declarations.errors.push({
+      type: mustBeFunction(type, "the class of onError"),
+      handler: mustBeFunction(handler, "the handler of onError"),
+    });
+    return this;
+  }
+
+  /** Runs when `ctx.shared.set` gives this key this value. */
+  onCtxMatch<Value>(key: string, value: Value, handler: (value: Value, ctx: Context) => unknown): this {
+    this.#declarations.matches.push({ key, value, handler: mustBeFunction(handler, "the handler of onCtxMatch") });
+    return this;
+  }
+
+  /** Runs once for each such event, whichever process records it. It runs in a process of its own. */
+  on<Type extends ServiceEventType>(type: Type | "*", handler: EventHandler<Type>): this {
+    if (type !== "*" && !EVENT_TYPES.includes(type)) {
+      throw new TypeError(
+        `there is no event ${JSON.stringify(type)}; ${didYouMean(type, EVENT_TYPES) ?? `there are ${EVENT_TYPES.join(", ")}`}`,
+      );
+    }
+    this.#declarations.events.push({ type, handler: mustBeFunction(handler, "the handler of on") as EventHandler });
+    return this;
+  }
+
+  /** Reads this plugin's stored state, lets `change` alter it, and saves it: under a lock, atomically, and only if `change` returns. */
+  persistedCtx<Result>(change: (state: PersistedState) => Result): Promise<Awaited<Result>>;
+  persistedCtx<Result>(file: string, change: (state: PersistedState) => Result): Promise<Awaited<Result>>;
+  async persistedCtx(
+    first: string | ((state: PersistedState) => unknown),
+    second?: (state: PersistedState) => unknown,
+  ): Promise<unknown> {
+    const [file, change] = typeof first === "string" ? [first, second] : ["ctx.json", first];
+    return currentScope("persistedCtx").persist(
+      this.#declarations,
+      file,
+      mustBeFunction(change, "the function of persistedCtx"),
+    );
+  }
+
+  #provide<Value>(provider: ProviderDeclaration): Handle<Value> {
+    if (typeof provider.name !== "string" || provider.name === "") throw new TypeError("a provider needs a name");
+    if (this.#declarations.providers.has(provider.name))
+      throw new TypeError(`the provider ${provider.name} is declared twice`);
+    this.#declarations.providers.set(provider.name, provider);
+    return { name: provider.name };
+  }
+}
+
+export function declarationsOf(value: unknown): Declarations | undefined {
+  return (value as { [DECLARATIONS]?: Declarations } | null | undefined)?.[DECLARATIONS];
+}
+
+export function overrideIn(
+  overrides: Map<string, unknown>,
+  provider: Handle<unknown> | string,
+  value: unknown,
+): () => void {
+  const name = typeof provider === "string" ? provider : provider.name;
+  overrides.set(name, value);
+  return () => void overrides.delete(name);
+}
+
+/** A string stands for that command and all below it. */
+function toPattern(pattern: RegExp | string): RegExp {
+  if (typeof pattern === "string")
+    return new RegExp(`^${pattern.replaceAll(" ", ".").replace(/[^\w-]/g, "\\$&")}(\\.|$)`);
+  if (!(pattern instanceof RegExp))
+    throw new TypeError("a hook's pattern must be a regular expression or a command's path");
+  // With these flags, `test` would remember where it last matched.
+  return new RegExp(pattern.source, pattern.flags.replace(/[gy]/g, ""));
+}
+
+function mustBeFunction<Value>(value: Value | undefined, what: string): Value {
+  if (typeof value !== "function") throw new TypeError(`${what} must be a function`);
+  return value;
+}

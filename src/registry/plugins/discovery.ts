@@ -1,0 +1,217 @@
+import { existsSync, readdirSync, readFileSync, statSync } from "node:fs";
+import { basename, delimiter, dirname, join, relative, resolve } from "node:path";
+import { type App, readVariable } from "../../config/app.ts";
+import type { ConfigFile } from "../../config/config-file.ts";
+import { canonicalPath, type Environment, expandTilde, type Storage } from "../../config/storage.ts";
+
+/** A plugin that has been found, and not yet looked into. */
+export interface Source {
+  name: string;
+  /** Null for one that a program has passed in as `object`. */
+  entry: string | null;
+  object?: unknown;
+  directory: string;
+  origin: "mock-path" | "embedded" | "playground" | "commands_dir" | "envs" | "node_modules" | "installed";
+  /** The project whose file points at it. That must be trusted, and owns its services. */
+  project: string | null;
+  /** For a file of `commands_dir`, the name of its command. */
+  command: string | null;
+}
+
+export interface Whereabouts {
+  app: App;
+  storage: Storage;
+  environment: Environment;
+  cwd: string;
+  mockPath: string | null;
+  embedded: readonly unknown[];
+  /** The project's file first. */
+  files: { file: ConfigFile; project: string | null }[];
+}
+
+export interface Discovery {
+  sources: Source[];
+  disabled: string[];
+  prefixes: string[];
+  notes: string[];
+}
+
+const ENDINGS = ["ts", "mts", "js", "mjs", "cjs"];
+
+/** Lists plugins in the order in which they may claim names. It reads folders, and runs nothing. */
+export function discover({ app, storage, environment, cwd, mockPath, embedded, files }: Whereabouts): Discovery {
+  const notes: string[] = [];
+  const variable = (key: string): string[] | undefined =>
+    readVariable(app, environment, key)?.split(key === "envs" ? delimiter : /\s*,\s*/);
+  const own = files.find(({ project }) => project === null)?.file.settings;
+  const standard = [...new Set(["zush_", "zush-", `${app.name}_`, `${app.name}-`])];
+  // A project's prefixes count only for the folders that it names itself.
+  const prefixesOf = (file?: ConfigFile): string[] =>
+    variable("env_prefix") ?? file?.settings.env_prefix ?? own?.env_prefix ?? standard;
+
+  const placesOf = (
+    key: "playground" | "commands_dir" | "envs",
+  ): { folder: string; project: string | null; file?: ConfigFile }[] => {
+    const given = key === "envs" ? variable(key) : [readVariable(app, environment, key) ?? []].flat();
+    if (given?.length) return given.map((folder) => ({ folder: resolve(cwd, expandTilde(folder)), project: null }));
+    return files.flatMap(({ file, project }) =>
+      [file.settings[key] ?? []].flat().flatMap((path) => {
+        const folder = resolve(dirname(file.path), expandTilde(path));
+        if (!isFolder(folder)) notes.push(`${file.path}: ${key} names ${folder}, which is no folder`);
+        return isFolder(folder) ? [{ folder, project, file }] : [];
+      }),
+    );
+  };
+  const scan = (folder: string, origin: Source["origin"], project: string | null, prefixes: string[]): Source[] =>
+    candidatesIn(folder, prefixes).flatMap(
+      ({ name, directory }) => sourceAt(directory, name, { origin, project }, notes) ?? [],
+    );
+
+  const sources: Source[] = embedded.map((object, index) => ({
+    name: `${app.name}-${index + 1}`,
+    entry: null,
+    object,
+    directory: cwd,
+    origin: "embedded",
+    project: null,
+    command: null,
+  }));
+  if (mockPath !== null) {
+    const itself = sourceAt(mockPath, basename(mockPath), { origin: "mock-path", project: null }, []);
+    const inside = scan(mockPath, "mock-path", null, prefixesOf());
+    sources.push(...(inside.length === 0 && itself ? [itself] : inside));
+  } else {
+    for (const { folder, project, file } of placesOf("playground"))
+      sources.push(...scan(folder, "playground", project, prefixesOf(file)));
+    for (const { folder, project } of placesOf("commands_dir"))
+      sources.push(...commandFilesIn(folder, folder, project));
+    for (const { folder, project, file } of placesOf("envs"))
+      sources.push(...scan(folder, "envs", project, prefixesOf(file)));
+
+    const flag = readVariable(app, environment, "include_current_env");
+    const asker =
+      flag === undefined ? files.find(({ file }) => file.settings.include_current_env !== undefined) : undefined;
+    const modules = (flag ? /^(1|true|yes)$/i.test(flag) : asker?.file.settings.include_current_env)
+      ? nearestModules(asker?.project ?? cwd)
+      : null;
+    if (modules) sources.push(...scan(modules, "node_modules", asker?.project ?? null, prefixesOf(asker?.file)));
+    sources.push(...installedIn(storage, notes));
+  }
+
+  const disabled =
+    variable("disabled_extensions") ?? files.flatMap(({ file }) => file.settings.disabled_extensions ?? []);
+  // One folder can be reached in two ways, and is then one plugin.
+  const unique = sources.filter(
+    (source, index) => source.entry === null || sources.findIndex(({ entry }) => entry === source.entry) === index,
+  );
+  return { sources: unique, disabled, prefixes: [...prefixesOf(files[0]?.file), ...prefixesOf()], notes };
+}
+
+/** The plugin in a folder, if that holds one. */
+export function sourceAt(
+  folder: string,
+  name: string,
+  { origin, project }: Pick<Source, "origin" | "project">,
+  notes: string[],
+): Source | null {
+  const directory = canonicalPath(folder);
+  const entry =
+    ENDINGS.map((ending) => join(directory, `__zush__.${ending}`)).find(existsSync) ?? entryInPackage(directory);
+  if (entry !== undefined) return { name, entry, directory, origin, project, command: null };
+  if (existsSync(join(directory, "__zush__.py"))) {
+    notes.push(
+      `${folder} holds only __zush__.py; this zush runs TypeScript and JavaScript plugins, so add a __zush__.ts`,
+    );
+  }
+  return null;
+}
+
+/** Each installed plugin has a slot, whose `plugin.json` says where in it the plugin lies. */
+export function installFolder({ stateDirectory }: Storage): string {
+  return join(stateDirectory, "plugins/installed");
+}
+
+/** "demo" for "zush_demo" and "@acme/zush-demo". */
+export function shortName(name: string, prefixes: readonly string[]): string {
+  const base = name.replace(/^@[^/]+\//, "");
+  const prefix = prefixes.find((candidate) => base.startsWith(candidate) && base !== candidate);
+  return base.slice(prefix?.length ?? 0);
+}
+
+function entryInPackage(directory: string): string | undefined {
+  const { zush } = readJson(join(directory, "package.json"));
+  const path = typeof zush === "string" ? zush : (zush as { entry?: unknown } | undefined)?.entry;
+  return typeof path === "string" ? resolve(directory, path) : undefined;
+}
+
+function candidatesIn(folder: string, prefixes: readonly string[]): { name: string; directory: string }[] {
+  const names = entriesOf(folder).flatMap((name) =>
+    name.startsWith("@") ? entriesOf(join(folder, name)).map((inner) => `${name}/${inner}`) : [name],
+  );
+  const matches = (name: string): boolean =>
+    prefixes.some((prefix) => name.startsWith(prefix) || basename(name).startsWith(prefix));
+  return names.filter(matches).map((name) => ({ name, directory: join(folder, name) }));
+}
+
+function commandFilesIn(root: string, folder: string, project: string | null, depth = 0): Source[] {
+  return entriesOf(folder).flatMap((name): Source[] => {
+    const path = join(folder, name);
+    if (/^_|^node_modules$|\.(d|test|spec)\.\w+$/.test(name)) return [];
+    if (isFolder(path)) return depth < 16 ? commandFilesIn(root, path, project, depth + 1) : [];
+    if (!ENDINGS.some((ending) => name.endsWith(`.${ending}`))) return [];
+    const command = relative(root, path)
+      .replace(/\.\w+$/, "")
+      .replaceAll("/", ".");
+    return [
+      {
+        name: command,
+        entry: canonicalPath(path),
+        directory: canonicalPath(folder),
+        origin: "commands_dir",
+        project,
+        command,
+      },
+    ];
+  });
+}
+
+function installedIn(storage: Storage, notes: string[]): Source[] {
+  return entriesOf(installFolder(storage)).flatMap((slot) => {
+    const { name, path } = readJson(join(installFolder(storage), slot, "plugin.json"));
+    if (typeof name !== "string" || typeof path !== "string") return [];
+    return (
+      sourceAt(join(installFolder(storage), slot, path), name, { origin: "installed", project: null }, notes) ?? []
+    );
+  });
+}
+
+function nearestModules(folder: string): string | null {
+  const candidate = join(folder, "node_modules");
+  return isFolder(candidate) ? candidate : dirname(folder) === folder ? null : nearestModules(dirname(folder));
+}
+
+function entriesOf(folder: string): string[] {
+  try {
+    return readdirSync(folder)
+      .filter((name) => !name.startsWith("."))
+      .sort();
+  } catch {
+    return [];
+  }
+}
+
+function isFolder(path: string): boolean {
+  try {
+    return statSync(path).isDirectory();
+  } catch {
+    return false;
+  }
+}
+
+export function readJson(file: string): Record<string, unknown> {
+  try {
+    return JSON.parse(readFileSync(file, "utf8").replace(/^\uFEFF/, "")) ?? {};
+  } catch {
+    return {};
+  }
+}

@@ -1,0 +1,28 @@
+import type { Storage } from "../../../config/storage.ts";
+import type { CallbackName } from "../../../supervisor/extensions.ts";
+import type { ServiceEvent } from "../../../supervisor/shapes.ts";
+import type { Source } from "../discovery.ts";
+import type { Stamps } from "../loading/stamps.ts";
+
+/** What a host process is asked to do with a plugin. It does one job at a time. */
+export type Job = { storage: Storage; source: Source; daemon: "auto" | "off" } & (
+  | { kind: "describe" }
+  | { kind: "call"; service: string; name: CallbackName; state: Record<string, unknown> }
+  | { kind: "event"; event: ServiceEvent }
+);
+
+export type ToHost = Job | { kind: "answer"; id: number; value?: unknown; error?: string };
+
+export type FromHost =
+  /** As it goes, so that what a plugin has read is known even if it then hangs. */
+  | { kind: "read"; stamps: Stamps }
+  | { kind: "loaded" }
+  | { kind: "request"; id: number; method: string; args: unknown[] }
+  | { kind: "warning"; message: string }
+  | Verdict;
+
+export type Verdict =
+  | { kind: "returned"; value: unknown }
+  | { kind: "failed" | "unavailable"; message: string }
+  /** The plugin has been edited since this host loaded it. */
+  | { kind: "stale" };

@@ -1,0 +1,81 @@
+import { errorMessage } from "../../../config/errors.ts";
+import type { ControlState } from "../authoring/types.ts";
+import { describePlugin } from "../manifest.ts";
+import { type Ask, callbackOf, handleEvent } from "../running/callbacks.ts";
+import { describeThrown, Runtime, type Surroundings } from "../running/runtime.ts";
+import { ExitAttempt, outsideScope } from "../running/scope.ts";
+import type { FromHost, Job, ToHost, Verdict } from "./protocol.ts";
+
+/** The inside of a host process: it does the jobs that its parent sends, until that goes. */
+export function serveJobs(surroundingsFor: (job: Job, warn: (message: string) => void) => Surroundings): void {
+  const channel = process.send?.bind(process);
+  // Some libraries take `process.send` as a sign that they are a worker.
+  delete process.send;
+  const send = (message: FromHost): void => void channel?.(message, () => {});
+  const warn = (message: string): void => send({ kind: "warning", message });
+  const answers = new Map<number, { resolve(value: unknown): void; reject(error: Error): void }>();
+  const ask: Ask = (method, args) =>
+    new Promise((resolve, reject) => {
+      const id = Math.max(0, ...answers.keys()) + 1;
+      answers.set(id, { resolve, reject });
+      send({ kind: "request", id, method, args });
+    });
+  let runtime: Runtime | undefined;
+  let fail: (error: unknown) => void = () => {};
+
+  const work = async (job: Job, onLoaded: () => void): Promise<Verdict> => {
+    const { source } = job;
+    if (job.kind === "describe") runtime = undefined;
+    if (runtime && !(await runtime.isCurrent())) return { kind: "stale" };
+    runtime ??= new Runtime(job.storage, surroundingsFor(job, warn));
+    (await runtime.modules()).onRead = (stamps) => send({ kind: "read", stamps });
+    const plugin = await runtime.load(source);
+    if (job.kind === "describe") return { kind: "returned", value: describePlugin(plugin) };
+
+    const callback =
+      job.kind === "event" ? null : callbackOf(plugin, job.service, job.name, job.state as ControlState, ask);
+    if (callback === undefined)
+      return { kind: "unavailable", message: `its plugin ${source.name} no longer has that function` };
+    onLoaded();
+    try {
+      if (callback)
+        return { kind: "returned", value: JSON.parse(JSON.stringify(await runtime.run(source, callback)) ?? "null") };
+      const [thrown] = job.kind === "event" ? await runtime.run(source, () => handleEvent(plugin, job.event)) : [];
+      if (thrown !== undefined) throw thrown;
+      return { kind: "returned", value: null };
+    } finally {
+      await runtime.close();
+    }
+  };
+
+  const take = (job: Job): void => {
+    let isLoaded = false;
+    const verdict = new Promise<Verdict>((resolve, reject) => {
+      fail = reject;
+      const onLoaded = (): void => {
+        isLoaded = true;
+        send({ kind: "loaded" });
+      };
+      work(job, onLoaded).then(resolve, reject);
+    });
+    verdict.then(send, (error: unknown) => {
+      const cause = !isLoaded && error instanceof Error && error.cause !== undefined ? error.cause : error;
+      const message = describeThrown(cause, job.source.directory);
+      send(
+        isLoaded
+          ? { kind: "failed", message: cause instanceof ExitAttempt ? errorMessage(cause) : `threw: ${message}` }
+          : { kind: "unavailable", message },
+      );
+    });
+  };
+
+  process.on("message", (message: ToHost) => {
+    if (message.kind !== "answer") return take(message);
+    const waiting = answers.get(message.id);
+    answers.delete(message.id);
+    if (message.error === undefined) waiting?.resolve(message.value);
+    else waiting?.reject(new Error(message.error));
+  });
+  process.on("uncaughtException", (error) => fail(error));
+  process.on("disconnect", () => outsideScope(() => process.exit(0)));
+}

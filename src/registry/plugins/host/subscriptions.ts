@@ -1,0 +1,155 @@
+import { createHash } from "node:crypto";
+import { existsSync, readdirSync, readFileSync, rmSync } from "node:fs";
+import { join } from "node:path";
+import { isDeepStrictEqual } from "node:util";
+import type { Storage } from "../../../config/storage.ts";
+import type { Context } from "../../../supervisor/context.ts";
+import { helperMarker, newRunId } from "../../../supervisor/processes/marker.ts";
+import type { ServiceEvent } from "../../../supervisor/shapes.ts";
+import { replaceFile } from "../../../supervisor/store/durable.ts";
+import { eventsAfter, lastSeq } from "../../../supervisor/store/journal.ts";
+import { tryLock } from "../../../supervisor/store/lock.ts";
+import { writeCacheFile } from "../cache.ts";
+import { readJson, type Source } from "../discovery.ts";
+import { isTrusted } from "../trust.ts";
+import { Host } from "./host.ts";
+
+/** A plugin's wish for events. It is kept on disk, since the daemon and a sweep know nothing of where plugins are found. */
+export interface Subscription {
+  source: Source;
+  types: string[];
+}
+
+const HANDLER_TIME = 10_000;
+
+/** Brings the subscriptions of these projects (null is the user) in line with the plugins that were just found for them. */
+export function subscribe(storage: Storage, owners: readonly (string | null)[], wanted: readonly Subscription[]): void {
+  const keep = new Set(wanted.map(({ source }) => folderOf(storage, source)));
+  for (const folder of folders(storage)) {
+    const source = read(folder)?.source;
+    const isOurs = source && source.entry !== null && source.origin !== "mock-path" && owners.includes(source.project);
+    if (isOurs && !keep.has(folder)) rmSync(folder, { recursive: true, force: true });
+  }
+  for (const {
+    source: { object: _, ...source },
+    types,
+  } of wanted) {
+    const folder = folderOf(storage, source);
+    if (!existsSync(join(folder, "cursor"))) writeCacheFile(join(folder, "cursor"), `${lastSeq(storage)}`);
+    if (!isDeepStrictEqual(read(folder), { source, types }))
+      writeCacheFile(join(folder, "plugin.json"), JSON.stringify({ source, types }));
+  }
+}
+
+/** Has every subscribed plugin told of new events, in the background. */
+export function announce(context: Context, events: readonly ServiceEvent[], mocked: readonly string[]): void {
+  for (const folder of folders(context.storage)) {
+    const subscription = read(folder);
+    const entry = subscription?.source.entry;
+    if (!subscription || !entry) continue;
+    // A plugin that is only being tried out hears of the services that were acted on with it, until they are stopped.
+    if (mocked.includes(entry)) for (const event of events) writeCacheFile(markOf(folder, event), `${event.seq}`);
+    if (events.some((event) => concerns(folder, subscription, event) || existsSync(markOf(folder, event))))
+      context.defer(deliverByHost(context, folder, subscription));
+  }
+}
+
+/** Hands a plugin the events that it has not had, in order. One process at a time does, and none waits for another. */
+export async function deliver(
+  storage: Storage,
+  source: Source,
+  handle: (event: ServiceEvent) => Promise<void>,
+): Promise<void> {
+  const folder = folderOf(storage, source);
+  const cursor = join(folder, "cursor");
+  const pending = (): ServiceEvent[] => {
+    const seq = existsSync(cursor) ? Number.parseInt(readFileSync(cursor, "utf8"), 10) : null;
+    return seq === null ? [] : eventsAfter(storage, Number.isNaN(seq) ? lastSeq(storage) - 1 : seq);
+  };
+  // Looking again after letting go catches an event whose recorder found the lock taken.
+  while (pending().length > 0) {
+    const release = await tryLock(join(folder, "lock"));
+    if (release === null) return;
+    try {
+      const events = pending();
+      for (const event of events) {
+        const subscription = read(folder);
+        const isWanted = subscription !== null && concerns(folder, subscription, event);
+        if (isWanted) await handle(event);
+        const mark = markOf(folder, event);
+        if (event.type === "service.stopped" && existsSync(mark) && Number(readFileSync(mark, "utf8")) <= event.seq)
+          rmSync(mark, { force: true });
+        if (isWanted || event === events.at(-1)) await replaceFile(cursor, `${event.seq}`, { durable: false });
+      }
+    } finally {
+      await release();
+    }
+  }
+}
+
+async function deliverByHost(context: Context, folder: string, { source }: Subscription): Promise<void> {
+  const { storage, daemon, environment } = context;
+  if (!existsSync(source.entry ?? "") || !isTrusted(storage, source.project))
+    return rmSync(folder, { recursive: true, force: true });
+  const signal = context.lifetime ?? context.signal;
+  const warn = (message: string): void => context.report("warning", source.name, message);
+  let host: Host | undefined;
+  try {
+    await deliver(storage, source, async (event) => {
+      for (let isStale = true; isStale; ) {
+        if (!host?.isAlive)
+          host = new Host({
+            marker: helperMarker(newRunId(), "control"),
+            environment,
+            cwd: source.directory,
+            output: (line) => context.report("notice", source.name, line),
+          });
+        const verdict = await host.do(
+          { kind: "event", storage, daemon, source, event },
+          { timeout: HANDLER_TIME, signal, warn },
+        );
+        signal.throwIfAborted();
+        isStale = verdict.kind === "stale";
+        if (verdict.kind !== "returned") await host.dismiss();
+        if ("message" in verdict)
+          warn(
+            `its handler for ${event.type} ${verdict.kind === "failed" ? "" : "could not be run: "}${verdict.message}`,
+          );
+      }
+    });
+  } finally {
+    await host?.dismiss();
+  }
+}
+
+/** A project's plugin hears of that project's services and the user's; the user's plugin hears of all. */
+function concerns(folder: string, { source, types }: Subscription, event: ServiceEvent): boolean {
+  if (!types.includes("*") && !types.includes(event.type)) return false;
+  if (source.origin === "mock-path") return existsSync(markOf(folder, event));
+  return source.project === null || event.project === null || event.project === source.project;
+}
+
+function markOf(folder: string, { project, service }: ServiceEvent): string {
+  return join(folder, "services", digest(`${project} ${service}`));
+}
+
+function folderOf(storage: Storage, { entry, name }: Pick<Source, "entry" | "name">): string {
+  return join(rootOf(storage), digest(entry ?? name));
+}
+
+function folders(storage: Storage): string[] {
+  return existsSync(rootOf(storage)) ? readdirSync(rootOf(storage)).map((name) => join(rootOf(storage), name)) : [];
+}
+
+function rootOf({ stateDirectory }: Storage): string {
+  return join(stateDirectory, "plugins/subscriptions");
+}
+
+function read(folder: string): Subscription | null {
+  const subscription = readJson(join(folder, "plugin.json")) as Partial<Subscription>;
+  return subscription.source && Array.isArray(subscription.types) ? (subscription as Subscription) : null;
+}
+
+function digest(text: string): string {
+  return createHash("sha256").update(text).digest("hex").slice(0, 16);
+}

@@ -1,0 +1,189 @@
+import { readFileSync, realpathSync, statSync } from "node:fs";
+import { createRequire, isBuiltin } from "node:module";
+import { dirname, join, resolve } from "node:path";
+import { fileURLToPath, pathToFileURL } from "node:url";
+import { compileFunction, runInThisContext } from "node:vm";
+import type { Storage } from "../../../config/storage.ts";
+import { areCurrent, type Stamps, stampOf } from "./stamps.ts";
+import { loadJiti, transform } from "./transform.ts";
+
+interface Module {
+  exports: unknown;
+  stamps: Stamps;
+  /** The files that it has imported so far. */
+  imports: Set<string>;
+  /** Set while it is being evaluated asynchronously. */
+  pending?: Promise<void> | undefined;
+}
+
+/** The modules that zush itself supplies, by name. */
+export type Supplied = Record<string, unknown>;
+
+const ENDINGS = [".ts", ".mts", ".cts", ".js", ".mjs", ".cjs", ".json"];
+const PARAMETERS = ["exports", "require", "module", "__filename", "__dirname", "jitiImport", "jitiESMResolve"];
+/** Spelled so that the bundler leaves it an `import`. */
+const nativeImport = new Function("url", "return import(url)") as (url: string) => Promise<object>;
+
+/**
+ * Loads a plugin's own files; packages are left to Node. jiti does the translating, but not the loading, because it
+ * hands `.mjs` and `.cjs` files to Node first. That would hide what they import, run one that throws twice, and never
+ * see an edit.
+ */
+export class Modules {
+  readonly #storage: Storage;
+  readonly #supplied: Supplied;
+  readonly #modules = new Map<string, Module>();
+  /** Of modules that have failed, and so are not kept. */
+  readonly #failed: Stamps = {};
+  onRead: (stamps: Stamps) => void = () => {};
+
+  constructor(storage: Storage, supplied: Supplied) {
+    this.#storage = storage;
+    this.#supplied = supplied;
+  }
+
+  async import(file: string): Promise<unknown> {
+    return this.#importFile(file, null);
+  }
+
+  /** Of a file and all that it has imported. */
+  stampsOf(entry: string): Stamps {
+    const files = new Set([entry]);
+    for (const file of files) for (const other of this.#modules.get(file)?.imports ?? []) files.add(other);
+    return Object.assign(
+      {},
+      this.#modules.has(entry) ? {} : this.#failed,
+      ...[...files].map((file) => this.#modules.get(file)?.stamps),
+    );
+  }
+
+  isCurrent(): boolean {
+    return [...this.#modules.values()].every(({ stamps }) => areCurrent(stamps));
+  }
+
+  async #importFile(file: string, parent: string | null): Promise<unknown> {
+    const known = this.#modules.get(file);
+    const module = known ?? this.#evaluate(file, true);
+    // Within a cycle, a module gets what the other has exported so far.
+    if (!(known && parent !== null && this.#reaches(file, parent))) await module.pending;
+    return module.exports;
+  }
+
+  #reaches(from: string, to: string): boolean {
+    const files = new Set([from]);
+    for (const file of files) for (const other of this.#modules.get(file)?.imports ?? []) files.add(other);
+    return files.has(to);
+  }
+
+  #evaluate(file: string, isAsync: boolean): Module {
+    const module: Module = { exports: {}, stamps: {}, imports: new Set() };
+    this.#modules.set(file, module);
+    this.#stamp(module, file);
+    const forget = (error: unknown): never => {
+      Object.assign(this.#failed, this.stampsOf(file));
+      this.#modules.delete(file);
+      throw error;
+    };
+    try {
+      const source = readFileSync(file, "utf8")
+        .replace(/^\uFEFF/, "")
+        .replace(/^#!/, "//");
+      if (file.endsWith(".json")) module.exports = JSON.parse(source);
+      else
+        module.pending = this.#compile(file, source, isAsync)
+          .apply(module.exports, this.#argumentsFor(file, module))
+          ?.catch?.(forget);
+    } catch (error) {
+      forget(error);
+    }
+    return module;
+  }
+
+  #compile(file: string, source: string, isAsync: boolean): (...args: unknown[]) => Promise<void> | undefined {
+    if (/\.c?js$/.test(file) && !/\bimport\s*\(/.test(source)) {
+      try {
+        return compileFunction(source, PARAMETERS, { filename: file }) as never;
+      } catch {
+        // It is an ES module, or has a mistake that the translation will name with its line.
+      }
+    }
+    const code = transform(this.#storage, file, source, isAsync);
+    // In a block of its own, since an ES module may declare `require` or `__dirname` for itself.
+    const body = code.replace(/^"use strict";/, "");
+    const strict = body === code ? "" : '"use strict";';
+    return runInThisContext(`(${isAsync ? "async " : ""}function (${PARAMETERS.join(", ")}) {${strict}{${body}\n}})`, {
+      filename: file,
+    });
+  }
+
+  #argumentsFor(file: string, module: Module): unknown[] {
+    const native = createRequire(file);
+    const isOwn = (path: string): boolean => !path.endsWith(".node") && ENDINGS.some((ending) => path.endsWith(ending));
+    const note = (path: string): string => {
+      module.imports.add(path);
+      return path;
+    };
+    const resolvePackage = (specifier: string): string => {
+      // Installing it must count as a change.
+      for (const folder of native.resolve.paths(specifier)?.slice(0, 3) ?? []) this.#stamp(module, folder);
+      return fileURLToPath(loadJiti().esmResolve(specifier, { parentURL: pathToFileURL(file) }));
+    };
+
+    const requireHere = (specifier: string): unknown => {
+      if (Object.hasOwn(this.#supplied, specifier)) return this.#supplied[specifier];
+      const path = isBuiltin(specifier) ? null : this.#findFile(module, file, specifier);
+      return path !== null && isOwn(path)
+        ? (this.#modules.get(note(path)) ?? this.#evaluate(path, false)).exports
+        : native(specifier);
+    };
+    const importHere = async (specifier: string | URL): Promise<unknown> => {
+      const name = `${specifier}`;
+      if (Object.hasOwn(this.#supplied, name) || isBuiltin(name)) return requireHere(name);
+      const own = this.#findFile(module, file, name);
+      const path = own ?? resolvePackage(name);
+      // A package is the plugin's own where it is linked from a workspace, or is TypeScript.
+      if (isOwn(path) && (own !== null || !path.includes("/node_modules/") || /\.([cm]?ts|json)$/.test(path)))
+        return this.#importFile(note(path), file);
+      this.#stamp(module, path);
+      return { __esModule: true, ...(await nativeImport(pathToFileURL(path).href)) };
+    };
+    const resolveHere = (specifier: string): string =>
+      isBuiltin(specifier)
+        ? specifier
+        : /^\.{0,2}\//.test(specifier)
+          ? new URL(specifier, pathToFileURL(file)).href
+          : pathToFileURL(resolvePackage(specifier)).href;
+    return [
+      module.exports,
+      Object.assign(requireHere, { resolve: native.resolve }),
+      module,
+      file,
+      dirname(file),
+      importHere,
+      resolveHere,
+    ];
+  }
+
+  /** The file that a path stands for, as TypeScript finds it; null if this is a package's name. */
+  #findFile(module: Module, from: string, specifier: string): string | null {
+    if (!/^(\.{1,2}(\/|$)|\/|file:)/.test(specifier)) return null;
+    const base = specifier.startsWith("file:") ? fileURLToPath(specifier) : resolve(dirname(from), specifier);
+    const candidates = [
+      base,
+      base.replace(/\.([cm]?)js$/, ".$1ts"),
+      ...ENDINGS.map((ending) => base + ending),
+      ...ENDINGS.map((ending) => join(base, `index${ending}`)),
+    ];
+    const found = candidates.find((candidate) => stampOf(candidate) !== "absent" && statSync(candidate).isFile());
+    if (found !== undefined) return realpathSync(found);
+    for (const candidate of candidates) this.#stamp(module, candidate);
+    throw Object.assign(new Error(`cannot find ${JSON.stringify(specifier)}, imported by ${from}`), {
+      code: "MODULE_NOT_FOUND",
+    });
+  }
+
+  #stamp(module: Module, path: string): void {
+    module.stamps[path] = stampOf(path);
+    this.onRead({ [path]: module.stamps[path] });
+  }
+}

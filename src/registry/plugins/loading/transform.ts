@@ -1,0 +1,53 @@
+import { createHash } from "node:crypto";
+import { readFileSync } from "node:fs";
+import { join } from "node:path";
+import type { Jiti } from "jiti";
+import manifest from "../../../../package.json" with { type: "json" };
+import type { Storage } from "../../../config/storage.ts";
+import { cacheFolder, writeCacheFile } from "../cache.ts";
+
+let jiti: Jiti | undefined;
+
+/** jiti is large, and is needed only for code that has changed and for finding a package. */
+export function loadJiti(): Jiti {
+  // `require`, because a plugin's own `require` of a TypeScript file cannot wait.
+  jiti ??= (require("jiti/static") as typeof import("jiti")).createJiti("/", {
+    fsCache: false,
+    moduleCache: false,
+    sourceMaps: false,
+  });
+  return jiti;
+}
+
+/** Turns TypeScript or an ES module into the body of a function, keeping its line numbers. The result is cached by content. */
+export function transform(storage: Storage, file: string, source: string, isAsync: boolean): string {
+  const key = createHash("sha256")
+    .update([manifest.devDependencies.jiti, file, isAsync, source].join("\0"))
+    .digest("hex");
+  const cached = join(
+    cacheFolder(storage),
+    "code",
+    `${createHash("sha256").update(`${file} ${isAsync}`).digest("hex").slice(0, 24)}.js`,
+  );
+  const trailer = `\n// ${key}\n`;
+  try {
+    const code = readFileSync(cached, "utf8");
+    if (code.endsWith(trailer)) return code;
+  } catch {
+    // Not yet cached.
+  }
+  const code = loadJiti().transform({
+    source,
+    filename: file,
+    ts: /\.[cm]?ts$/.test(file),
+    async: isAsync,
+    retainLines: true,
+  });
+  const [, failure] = /^exports\.__JITI_ERROR__ = (.*)$/s.exec(code) ?? [];
+  if (failure !== undefined) {
+    const { line, message } = JSON.parse(failure);
+    throw new SyntaxError(`${file}:${line}: ${message.trim()}`);
+  }
+  writeCacheFile(cached, code + trailer);
+  return code;
+}

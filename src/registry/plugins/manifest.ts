@@ -1,0 +1,134 @@
+import { CALLBACK } from "../../config/declaration.ts";
+import { isTable, type Table } from "../../config/documents/document.ts";
+import { Secret } from "../../config/secret.ts";
+import { flagOf, typeOf } from "./authoring/commands.ts";
+import type { ArgumentSpec, Declarations, OptionSpec, Policy, ServiceOptions, SettingSpec } from "./authoring/types.ts";
+
+export interface ValueManifest extends Omit<OptionSpec, "parse"> {
+  type: NonNullable<OptionSpec["type"]>;
+}
+
+export interface CommandManifest {
+  words: string[];
+  parameters: string[];
+  help: string;
+  details: string;
+  examples: string[];
+  args: Record<string, ValueManifest>;
+  /** By flag. */
+  options: Record<string, ValueManifest>;
+  needs: string[];
+  policy: Policy;
+}
+
+/** All that can be known of a plugin without running it. It holds only what JSON can. */
+export interface Manifest {
+  name: string | null;
+  description: string | null;
+  groups: Declarations["groups"];
+  commands: CommandManifest[];
+  services: { name: string; keys: Table; secrets: string[] }[];
+  providers: {
+    name: string;
+    kind: "value" | "factory";
+    service: string | null;
+    recreateOnRestart: boolean;
+    uses: string[];
+  }[];
+  /** The sources and flags of the patterns of `beforeCmd` and `afterCmd`. */
+  commandHooks: [string, string][];
+  hasErrorHooks: boolean;
+  sharedKeys: string[];
+  events: string[];
+  config: Record<string, SettingSpec>;
+}
+
+export function describePlugin(declared: Declarations): Manifest {
+  const manifest: Manifest = {
+    name: declared.name ?? null,
+    description: declared.description ?? null,
+    groups: declared.groups,
+    commands: declared.commands.map(({ words, parameters, spec }) => ({
+      words,
+      parameters,
+      help: `${spec.help ?? ""}`,
+      details: `${spec.details ?? ""}`,
+      examples: (spec.examples ?? []).map(String),
+      args: describeValues(spec.args, String),
+      options: describeValues(spec.options, flagOf),
+      needs: (spec.needs ?? []).map(String),
+      policy: spec.policy ?? {},
+    })),
+    services: [...declared.services].map(([name, { command, options }]) => ({
+      name,
+      keys: keysOf(command, options),
+      secrets: Object.keys(secretsOf(options)),
+    })),
+    providers: [...declared.providers.values()].map(({ name, factory, service, recreateOnRestart, uses = [] }) => ({
+      name,
+      uses: uses.map((used) => (typeof used === "string" ? used : used.name)),
+      kind: factory ? "factory" : "value",
+      service: service ?? null,
+      recreateOnRestart: recreateOnRestart === true,
+    })),
+    commandHooks: [...declared.before, ...declared.after].map(({ pattern }) => [pattern.source, pattern.flags]),
+    hasErrorHooks: declared.errors.length > 0,
+    sharedKeys: declared.matches.map(({ key }) => key),
+    events: [...new Set(declared.events.map(({ type }) => type))],
+    config: Object.fromEntries(
+      Object.entries(declared.config ?? {}).map(([key, spec]) => [
+        key,
+        spec.secret && spec.default !== undefined ? { ...spec, default: "[redacted]" } : spec,
+      ]),
+    ),
+  };
+  return JSON.parse(JSON.stringify(manifest, (_, value) => (typeof value === "bigint" ? `${value}` : value)));
+}
+
+export function secretsOf({ env = {} }: ServiceOptions): Record<string, string> {
+  return Object.fromEntries(
+    Object.entries(env).flatMap(([name, value]) => (value instanceof Secret ? [[name, value.reveal()]] : [])),
+  );
+}
+
+function describeValues(
+  specs: Record<string, ArgumentSpec> | undefined,
+  keyOf: (name: string) => string,
+): Record<string, ValueManifest> {
+  return Object.fromEntries(
+    Object.entries(specs ?? {}).map(([name, spec]) => [keyOf(name), { ...spec, type: typeOf(spec) }]),
+  );
+}
+
+/** A service's keys as a file would hold them, with a placeholder for each function. */
+function keysOf(command: string | readonly string[], { healthcheck, control, env, ...rest }: ServiceOptions): Table {
+  const keys = toSnakeCase({ command, ...rest }) as Table;
+  if (env !== undefined) {
+    const plain = Object.entries(env).filter(([, value]) => value !== undefined && !(value instanceof Secret));
+    keys.env = Object.fromEntries(plain.map(([name, value]) => [name, typeof value === "object" ? value : `${value}`]));
+  }
+  if (healthcheck !== undefined) keys.health = { ...(keys.health as Table | undefined), exec: CALLBACK };
+  if (control !== undefined) {
+    // Its functions may be methods of a class.
+    const verbs = (["start", "stop", "restart", "status"] as const).map((verb) => [
+      verb,
+      typeof control[verb] === "function" ? CALLBACK : control[verb],
+    ]);
+    keys.control = Object.fromEntries(verbs);
+  }
+  return keys;
+}
+
+function toSnakeCase(value: unknown, parent = ""): unknown {
+  if (value instanceof Secret || (Array.isArray(value) && value.some((item) => item instanceof Secret))) {
+    throw new TypeError(`a Secret can go to a service only through env, not through ${parent}`);
+  }
+  if (value instanceof RegExp) return value.source;
+  if (!isTable(value) || parent === "headers") return value;
+  return Object.fromEntries(
+    Object.entries(value).map(([key, item]) => [
+      key.replace(/[A-Z]/g, (capital) => `_${capital.toLowerCase()}`),
+      toSnakeCase(item, key),
+    ]),
+  );
+}

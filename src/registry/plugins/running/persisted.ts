@@ -1,0 +1,86 @@
+import { AsyncLocalStorage } from "node:async_hooks";
+import { readFileSync } from "node:fs";
+import { extname, join } from "node:path";
+import { isTable } from "../../../config/documents/document.ts";
+import { isAbsent, UsageError, ZushError } from "../../../config/errors.ts";
+import { replaceFile } from "../../../supervisor/store/durable.ts";
+import { lockFolder } from "../../../supervisor/store/lock.ts";
+import type { PersistedState } from "../authoring/types.ts";
+
+interface Codec {
+  parse(text: string): unknown;
+  write(state: PersistedState): string;
+}
+
+const PATIENCE = 60_000;
+/** The files that the running code is in the middle of changing. */
+const open = new AsyncLocalStorage<readonly string[]>();
+
+/** The work of `plugin.persistedCtx`, on a file in that plugin's folder. */
+export async function changePersisted(
+  folder: string,
+  name: string,
+  change: (state: PersistedState) => unknown,
+  { dryRun, signal }: { dryRun: boolean; signal?: AbortSignal | undefined },
+): Promise<unknown> {
+  if (!/^\w[\w.-]{0,99}$/.test(name))
+    throw new UsageError("usage", `${JSON.stringify(name)} is no name for a file of persistedCtx`, {
+      hint: 'write it like "notes.toml"',
+    });
+  const file = join(folder, name);
+  const outer = open.getStore() ?? [];
+  if (outer.includes(file))
+    throw new ZushError("locked", `persistedCtx for ${name} was called from inside itself`, {
+      hint: "use the state that you have been given",
+    });
+
+  const codec = await codecOf(extname(name).toLowerCase());
+  const release = dryRun ? null : await lockFolder(join(folder, ".locks", name), { patience: PATIENCE, signal });
+  try {
+    const state = read(file, codec);
+    const before = codec.write(state);
+    const result = await open.run([...outer, file], () => change(state));
+    const after = codec.write(state);
+    if (after !== before && !dryRun) await replaceFile(file, after);
+    return result;
+  } finally {
+    await release?.();
+  }
+}
+
+function read(file: string, codec: Codec): PersistedState {
+  let bytes: Buffer;
+  try {
+    bytes = readFileSync(file);
+  } catch (error) {
+    if (isAbsent(error)) return codec === TEXT ? { text: "" } : {};
+    throw error;
+  }
+  try {
+    const state = codec.parse(new TextDecoder("utf-8", { fatal: true }).decode(bytes));
+    if (isTable(state)) return state;
+  } catch {
+    // The parser's message may quote the file.
+  }
+  throw new ZushError("damaged-state", `${file} is damaged, and has been left as it is`, {
+    hint: "mend it, or move it away to begin afresh",
+    details: { file },
+  });
+}
+
+const TEXT: Codec = { parse: (text) => ({ text }), write: ({ text }) => `${text ?? ""}` };
+
+async function codecOf(ending: string): Promise<Codec> {
+  if (ending === ".json") return { parse: JSON.parse, write: (state) => `${JSON.stringify(state, null, 2)}\n` };
+  if (ending === ".toml") {
+    const { parse, stringify } = await import("smol-toml");
+    // The clone gives tables a prototype.
+    return {
+      parse: (text) => structuredClone(parse(text, { integersAsBigInt: "asNeeded" })),
+      write: (state) => `${stringify(state).trimEnd()}\n`,
+    };
+  }
+  if (ending !== ".yaml" && ending !== ".yml") return TEXT;
+  const { parse, stringify } = await import("yaml");
+  return { parse: (text) => parse(text), write: (state) => stringify(state) };
+}

@@ -1,0 +1,177 @@
+import { createHash } from "node:crypto";
+import { join } from "node:path";
+import { errorMessage, UsageError, ZushError } from "../../../config/errors.ts";
+import type { Storage } from "../../../config/storage.ts";
+import { didYouMean } from "../../../config/suggest.ts";
+import { readExports } from "../authoring/exports.ts";
+import type { Declarations, Handle, ProviderRuntime, Services } from "../authoring/types.ts";
+import type { Source } from "../discovery.ts";
+import { Modules } from "../loading/modules.ts";
+import { suppliedModules } from "../loading/supplied.ts";
+import { Container, type Found } from "./container.ts";
+import { within } from "./deadline.ts";
+import { changePersisted } from "./persisted.ts";
+import { runInScope, type Scope } from "./scope.ts";
+
+/** What plugin code is given by the command, or the callback, that it is part of. */
+export interface Surroundings {
+  dryRun: boolean;
+  signal?: AbortSignal;
+  /** The plugin that has claimed each provider's name. */
+  providers(): Promise<ReadonlyMap<string, { source: Source; error: string | null }>>;
+  servicesFor(source: Source): Services;
+  print(text: string): void;
+  warn(message: string): void;
+}
+
+export class PluginError extends ZushError {
+  constructor(source: Pick<Source, "name" | "entry">, reason: string) {
+    super("plugin-failed", `the plugin ${source.name} does not load: ${reason}`, {
+      hint:
+        source.entry === null
+          ? undefined
+          : `mend ${source.entry}, or switch it off with zush plugins disable ${source.name}`,
+      details: { plugin: source.name },
+    });
+  }
+}
+
+const LOAD_TIME = 10_000;
+
+/** Providers that belong to the process, through `g.provide` and `g.override`. */
+export const processProviders = { values: new Map<string, unknown>(), overrides: new Map<string, unknown>() };
+
+/** Loaded plugins and their providers. It lasts for one command, or for all the lines of a REPL. */
+export class Runtime {
+  surroundings: Surroundings;
+  readonly #storage: Storage;
+  readonly #overrides: ReadonlyMap<string, unknown>;
+  readonly #container: Container;
+  readonly #loading = new Map<unknown, Promise<Declarations>>();
+  readonly #sources = new Map<Declarations, Source>();
+  #modules: Promise<Modules> | undefined;
+
+  constructor(storage: Storage, surroundings: Surroundings, overrides: ReadonlyMap<string, unknown> = new Map()) {
+    this.surroundings = surroundings;
+    this.#storage = storage;
+    this.#overrides = overrides;
+    this.#container = new Container(storage);
+    this.#container.warn = (message) => this.surroundings.warn(message);
+  }
+
+  modules(): Promise<Modules> {
+    this.#modules ??= suppliedModules().then((supplied) => new Modules(this.#storage, supplied));
+    return this.#modules;
+  }
+
+  /** Throws a `PluginError`. */
+  load(source: Source): Promise<Declarations> {
+    const key = source.entry ?? source.object;
+    const loading = this.#loading.get(key) ?? this.#load(source);
+    this.#loading.set(key, loading);
+    loading.catch(() => this.#loading.delete(key));
+    return loading;
+  }
+
+  /** Without waiting, so that a hook of a plugin that is there already can run at once. */
+  loaded(source: Source): Declarations | undefined {
+    return [...this.#sources].find(
+      ([, other]) => (other.entry ?? other.object) === (source.entry ?? source.object),
+    )?.[0];
+  }
+
+  /** Runs code of a plugin, within reach of `g` and `persistedCtx`, and out of reach of stdout and `process.exit`. */
+  run<Value>(source: Source, work: () => Value): Value {
+    const scope: Scope = {
+      get: (provider) => this.get(provider),
+      persist: (plugin, file, change) =>
+        changePersisted(this.#dataFolder(this.#sources.get(plugin) ?? source, plugin), file, change, this.surroundings),
+      print: (text) => this.surroundings.print(text),
+    };
+    return runInScope(scope, work);
+  }
+
+  async get<Value>(provider: Handle<Value> | string): Promise<Value> {
+    const name = typeof provider === "string" ? provider : provider?.name;
+    const overrides = [
+      this.#overrides,
+      processProviders.overrides,
+      ...[...this.#sources.keys()].map((plugin) => plugin.overrides),
+      processProviders.values,
+    ];
+    const overriding = overrides.find((values) => values.has(name));
+    return (overriding ? overriding.get(name) : await this.#container.get(name, () => this.#find(name))) as Value;
+  }
+
+  providerRuntime(source: Source): ProviderRuntime {
+    const current = (): Services => this.surroundings.servicesFor(source);
+    // A provider outlives the command that built it in a REPL.
+    const services = new Proxy({} as Services, { get: (_, method: keyof Services) => current()[method] });
+    return { get: (provider) => this.get(provider), services };
+  }
+
+  /** False once a file of a loaded plugin has been edited. */
+  async isCurrent(): Promise<boolean> {
+    return (await this.#modules)?.isCurrent() ?? true;
+  }
+
+  close(): Promise<void> {
+    return this.#container.close();
+  }
+
+  async #load(source: Source): Promise<Declarations> {
+    const { entry, object, command } = source;
+    try {
+      const modules = entry === null ? null : await this.modules();
+      const exported =
+        modules && entry
+          ? await within(
+              LOAD_TIME,
+              this.run(source, () => modules.import(entry)),
+            )
+          : object;
+      const declared = readExports(exported, command);
+      this.#sources.set(declared, source);
+      return declared;
+    } catch (error) {
+      throw Object.assign(new PluginError(source, describeThrown(error, source.directory)), { cause: error });
+    }
+  }
+
+  async #find(name: string): Promise<Found> {
+    const own = [...this.#sources].find(([plugin]) => plugin.providers.has(name))?.[1];
+    const claims = await this.surroundings.providers();
+    const claim = claims.get(name);
+    // One that is known to hang or crash is not tried in this process.
+    if (claim?.error) throw new PluginError(claim.source, claim.error);
+    const source = claim?.source ?? own;
+    const plugin = source && (await this.load(source));
+    const provider = plugin?.providers.get(name);
+    if (!source || !plugin || !provider) {
+      throw new UsageError("unknown-provider", `there is no provider named ${JSON.stringify(name)}`, {
+        hint: didYouMean(`${name}`, claims.keys()) ?? "zush providers lists them",
+      });
+    }
+    const chosen = plugin.overrides.has(name) ? { name, factory: null, value: plugin.overrides.get(name) } : provider;
+    return { provider: chosen, runtime: this.providerRuntime(source), run: (work) => this.run(source, work) };
+  }
+
+  /** By name, so that the state stays when the plugin moves or is upgraded. A project's plugins keep theirs apart. */
+  #dataFolder({ name, project }: Source, plugin: Declarations): string {
+    const suffix = project === null ? "" : `-${createHash("sha256").update(project).digest("hex").slice(0, 8)}`;
+    return join(
+      this.#storage.stateDirectory,
+      "plugins/data",
+      (plugin.name ?? name).replace(/^\.|[^\w.@-]/g, "+") + suffix,
+    );
+  }
+}
+
+/** The message, and the line of the plugin that it came from. */
+export function describeThrown(error: unknown, directory: string): string {
+  const frame = (error instanceof Error ? (error.stack ?? "") : "")
+    .split("\n")
+    .find((line) => /^\s+at /.test(line) && line.includes(`${directory}/`));
+  const place = frame?.slice(frame.indexOf(directory)).replace(/:\d+\)?$/, "");
+  return errorMessage(error) + (place ? ` (${place})` : "");
+}

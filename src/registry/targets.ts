@@ -1,0 +1,136 @@
+import { isDeepStrictEqual } from "node:util";
+import { variableOf } from "../config/app.ts";
+import { type Declaration, declare, isDeclaration, type ServiceSource } from "../config/declaration.ts";
+import { ConfigError, KeyProblem } from "../config/errors.ts";
+import { SERVICE_NAME } from "../config/keys/service-keys.ts";
+import { didYouMean } from "../config/suggest.ts";
+import type { Launch } from "../supervisor/launch/launch.ts";
+import type { Target } from "../supervisor/operations/target.ts";
+import { type ServiceFolder, serviceFolder } from "../supervisor/store/folder.ts";
+import { peekRecord } from "../supervisor/store/record-file.ts";
+import type { CatalogOptions } from "./catalog.ts";
+import { type ConfigFiles, type FileReading, isParsed } from "./config-files.ts";
+import { type PluginEntry, type PluginIndex, serviceKey, serviceSourceOf } from "./plugins/plugin-index.ts";
+import { isTrusted } from "./plugins/trust.ts";
+
+interface Reach {
+  /** The file of the project here, or the user's; null for any other project. */
+  readingOf(project: string | null): FileReading;
+  plugins(): Promise<PluginIndex>;
+}
+
+/** Finds what declares a service now: a file, a plugin, or whichever of the two its record names. */
+export class Targets {
+  readonly #options: CatalogOptions;
+  readonly #files: ConfigFiles;
+  readonly #reach: Reach;
+  readonly #known = new Map<string, Promise<Target>>();
+
+  constructor(options: CatalogOptions, files: ConfigFiles, reach: Reach) {
+    this.#options = options;
+    this.#files = files;
+    this.#reach = reach;
+  }
+
+  /** Without `plugins`, a plugin's service has no declaration until it is refreshed. */
+  get(folder: ServiceFolder, plugins: PluginIndex | null): Promise<Target> {
+    const target = this.#known.get(folder.path) ?? this.#read(folder, plugins);
+    this.#known.set(folder.path, target);
+    return target;
+  }
+
+  async #read(folder: ServiceFolder, plugins: PluginIndex | null): Promise<Target> {
+    const { name, project } = folder;
+    let { profile } = this.#options;
+    let reading = this.#reach.readingOf(project);
+    const isInFile = isParsed(reading) && reading.services.has(name);
+    let owner = isInFile ? undefined : plugins?.claims.services.get(serviceKey(project, name));
+    // It may belong to another project, or have been started with --config or --mock-path.
+    const launch = isInFile || owner ? null : (peekRecord(folder)?.launch ?? null);
+    if (launch?.plugin || (launch && !(reading instanceof ConfigError))) {
+      profile ??= launch.profile;
+      reading = launch.file && !launch.plugin ? await this.#files.read(launch.file, profile) : null;
+    }
+
+    let source: ServiceSource | null = null;
+    const declareNow = async (): Promise<Target["declaration"]> => {
+      source = owner ? serviceSourceOf(owner, name) : isParsed(reading) ? reading : null;
+      if (source === null) return reading as ConfigError | null;
+      if (!source.services.has(name)) return source.faults.get(name) ?? null;
+      return declare(source, name, profile !== null && source.profiles.includes(profile) ? profile : null);
+    };
+    const target: Target = {
+      folder,
+      declaration: await declareNow(),
+      refresh: async () => {
+        if (!owner && launch?.plugin) owner = await this.#entryOf(launch);
+        if (!owner) return;
+        await (await this.#reach.plugins()).refresh([owner]);
+        target.declaration = await declareNow();
+      },
+      secretVariables: () => this.#secretVariables(),
+      dependencies: async () =>
+        source && isDeclaration(target.declaration) ? this.#dependenciesOf(folder, source, target.declaration) : [],
+      hasChangedSince: async (started) => {
+        if (started.plugin === null) return this.#files.haveChanged(name, started);
+        return owner?.status === "ok" && !isDeepStrictEqual(source?.services.get(name), started.keys);
+      },
+    };
+    return target;
+  }
+
+  /** The plugin that a record names, where that is not among those in reach. */
+  async #entryOf({ plugin, directory }: Launch): Promise<PluginEntry | undefined> {
+    const known = (await this.#reach.plugins()).entries.find(
+      ({ source }) => source.entry === plugin?.entry && source.name === plugin.name,
+    );
+    if (known) return known.status === "ok" || known.status === "broken" ? known : undefined;
+    if (!plugin?.entry || !isTrusted(this.#options.storage, plugin.trust)) return undefined;
+    const source = {
+      name: plugin.name,
+      entry: plugin.entry,
+      directory,
+      origin: "envs",
+      project: plugin.trust,
+      command: null,
+    } as const;
+    return { source, shortName: plugin.name, status: "ok", manifest: null, error: null };
+  }
+
+  async #secretVariables(): Promise<string[]> {
+    const settings = (await this.#reach.plugins()).entries.flatMap(({ manifest }) =>
+      Object.entries(manifest?.config ?? {}),
+    );
+    return settings
+      .filter(([, { secret }]) => secret)
+      .flatMap(([key, { env }]) => [variableOf(this.#options.app, key), ...(env ? [env] : [])]);
+  }
+
+  /** A dependency is looked up where the service itself is declared, then in its project, then among the user's. */
+  async #dependenciesOf(
+    folder: ServiceFolder,
+    source: ServiceSource,
+    { definition, explain }: Declaration,
+  ): Promise<Target[]> {
+    if (definition.depends_on.length === 0) return [];
+    const plugins = await this.#reach.plugins();
+    const has = (project: string | null, name: string): boolean => {
+      const reading = this.#reach.readingOf(project);
+      return (
+        (isParsed(reading) && reading.services.has(name)) || plugins.claims.services.has(serviceKey(project, name))
+      );
+    };
+    const targets: Target[] = [];
+    for (const name of new Set(definition.depends_on)) {
+      const isOwn = source.services.has(name) || has(folder.project, name);
+      if (!SERVICE_NAME.test(name) || !(isOwn || has(null, name))) {
+        const remedy = didYouMean(name, source.services.keys()) ?? "declare it, or remove it from the list";
+        throw await explain(
+          new KeyProblem(["depends_on"], `names an unknown service (${folder.name} → ${name})`, remedy),
+        );
+      }
+      targets.push(await this.get(serviceFolder(this.#options.storage, isOwn ? folder.project : null, name), plugins));
+    }
+    return targets;
+  }
+}

@@ -1,0 +1,74 @@
+import { closeSync } from "node:fs";
+import { startTimeoutOf } from "../../config/keys/service-keys.ts";
+import { isEmptyCommand } from "../../config/keys/values.ts";
+import { subjectOf } from "../checks/commands.ts";
+import { callControl } from "../checks/controls.ts";
+import type { Context } from "../context.ts";
+import { readNotes } from "../keeper/notes.ts";
+import type { HeldKeeper } from "../keeper/spawn.ts";
+import { invocationOf, NOTHING } from "../launch/invocation.ts";
+import { isStartedByPlugin } from "../launch/launch.ts";
+import { preflight } from "../launch/preflight.ts";
+import { failureOfRun } from "../lifecycle/failures.ts";
+import { runOf, type ServiceRecord } from "../lifecycle/record.ts";
+import type { Outcome } from "../lifecycle/vocabulary.ts";
+import type { ServiceFolder } from "../store/folder.ts";
+import { isWanted } from "../store/intent.ts";
+import { openLog } from "./control.ts";
+
+const TASK_START_TIME = 30_000;
+
+/** Lets a run that is on record begin. Where its plugin has a `start`, that decides whether the keeper spawns anything. */
+export async function launchRun(
+  context: Context,
+  folder: ServiceFolder,
+  { launch, phase }: ServiceRecord,
+  keeper: HeldKeeper,
+): Promise<Outcome | null> {
+  const run = runOf(phase);
+  if (launch === null || run === null || launch.isExternal || !isStartedByPlugin(launch)) {
+    await keeper.release(launch?.isExternal ? { main: NOTHING, hook: null } : {});
+    return null;
+  }
+
+  // The lock is held meanwhile, so a stop must be able to cut in.
+  const withdrawn = new AbortController();
+  const watch = setInterval(() => isWanted(folder) || withdrawn.abort(), 50);
+  const subject = {
+    ...subjectOf(context, folder, launch, run),
+    signal: AbortSignal.any([context.signal, withdrawn.signal]),
+  };
+  const { definition } = subject.setting;
+  let spawned: Promise<void> | undefined;
+  const spawn = async (argv?: string[] | null): Promise<number | null> => {
+    if (!argv && isEmptyCommand(definition.command)) throw new Error("the service has no command to spawn");
+    const main = argv ? invocationOf(subject.setting, argv.map(String), ["command"]) : null;
+    if (main) preflight(main);
+    spawned ??= keeper.release(main ? { main } : {});
+    await spawned;
+    return readNotes(folder.path, run.id).main?.pid ?? null;
+  };
+
+  const output = openLog(subject);
+  try {
+    const timeout = startTimeoutOf(definition) ?? TASK_START_TIME;
+    const result = await callControl(subject, "start", {
+      timeout,
+      output,
+      requests: { spawn, defaultStart: () => spawn() },
+    }).catch((error: unknown) => {
+      if (context.signal.aborted || !withdrawn.signal.aborted) throw error;
+      return { kind: "failed", message: "was cut short by a stop" } as const;
+    });
+    await spawned;
+    if (result.kind === "returned") return spawned ? null : { kind: "handed-over" };
+    if (!spawned) keeper.dismiss();
+    return {
+      kind: "launch-failed",
+      failure: failureOfRun(run, "control-failed", `could not start: control.start ${result.message}`),
+    };
+  } finally {
+    clearInterval(watch);
+    closeSync(output);
+  }
+}

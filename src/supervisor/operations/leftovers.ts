@@ -1,0 +1,43 @@
+import type { Storage } from "../../config/storage.ts";
+import { Tree } from "../effects/tree.ts";
+import { observe } from "../lifecycle/observe.ts";
+import { runOf } from "../lifecycle/record.ts";
+import { describeProcesses } from "../processes/family.ts";
+import { nextSnapshot } from "../processes/snapshot.ts";
+import { processTable } from "../processes/table.ts";
+import { servicesRoot } from "../store/folder.ts";
+import { allFolders } from "../store/record-file.ts";
+import { loadRecord } from "../store/recover.ts";
+
+/** Processes that zush started and that should be gone by now. It only looks. */
+export async function findLeftovers(storage: Storage): Promise<{ message: string; remedy: string }[]> {
+  const found: { message: string; remedy: string }[] = [];
+  const folders = allFolders(storage);
+  for (const folder of folders) {
+    const { record } = await loadRecord(folder);
+    const run = runOf(record.phase);
+    const observation = await observe(folder, record);
+    if (run?.startedAt.boot !== processTable().bootId() || (observation.wanted && observation.run?.life !== "ended"))
+      continue;
+    const { service } = await new Tree(folder, run, { signal: new AbortController().signal }).look();
+    const why = observation.wanted ? "has ended" : "should be stopped";
+    if (service.length > 0)
+      found.push({
+        message: `${folder.name} ${why}, and has left ${describeProcesses(service)}`,
+        remedy: "zush sweep ends what is left",
+      });
+  }
+
+  const prefix = `/keeper.sh ${servicesRoot(storage)}/`;
+  for (const process of (await nextSnapshot()).processes.filter(({ pid, session }) => pid === session)) {
+    const commandLine = processTable().commandLineOf(process.pid);
+    if (!commandLine.includes(prefix) || folders.some(({ path }) => commandLine.includes(`/keeper.sh ${path} `)))
+      continue;
+    const [, name] = /\/([^/\s]+) [0-9a-f]{12} /.exec(commandLine) ?? [];
+    found.push({
+      message: `the service ${name} runs on (keeper pid ${process.pid}), but its record has been deleted`,
+      remedy: `in its project, run zush services ${name} --stop`,
+    });
+  }
+  return found;
+}

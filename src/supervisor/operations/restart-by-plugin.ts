@@ -1,0 +1,58 @@
+import { ZushError } from "../../config/errors.ts";
+import { startTimeoutOf } from "../../config/keys/service-keys.ts";
+import { subjectOf } from "../checks/commands.ts";
+import type { Context } from "../context.ts";
+import { runControl } from "../effects/control.ts";
+import type { Launch } from "../launch/launch.ts";
+import { observe } from "../lifecycle/observe.ts";
+import { runOf } from "../lifecycle/record.ts";
+import type { Request } from "../lifecycle/vocabulary.ts";
+import { ownId } from "../processes/table.ts";
+import type { ServiceFolder } from "../store/folder.ts";
+import { loadRecord } from "../store/recover.ts";
+
+/** Runs a plugin's `restart` with no lock held. What it asks of its runtime becomes ordinary requests, through `ask`. */
+export async function restartByPlugin(
+  context: Context,
+  folder: ServiceFolder,
+  launch: Launch,
+  ask: (request: Request) => Promise<void>,
+): Promise<void> {
+  const restart = { kind: "restart", launch, evidence: null } as const;
+  const { record } = await loadRecord(folder);
+  const run = runOf(record.phase);
+  const observed = (await observe(folder, record)).run;
+  if (run === null || observed?.life === "ended") return ask({ ...restart, bypassesControl: true });
+
+  let stage = "untouched" as "untouched" | "down" | "replaced";
+  const down = async (): Promise<void> => {
+    await ask({ ...restart, bypassesControl: true, holder: ownId() });
+    stage = "down";
+  };
+  const up = async (): Promise<void> => {
+    if (stage !== "down") return;
+    await ask({ kind: "resume", evidence: null });
+    stage = "replaced";
+  };
+  const both = (): Promise<void> => down().then(up);
+
+  const subject = subjectOf(context, folder, launch, { id: run.id, main: observed?.main ?? null });
+  const { definition } = subject.setting;
+  const timeout = definition.stop_timeout + (startTimeoutOf(definition) ?? 0);
+  const problem = await runControl(subject, "restart", timeout, {
+    terminate: down,
+    defaultStop: down,
+    spawn: up,
+    defaultStart: up,
+    defaultRestart: both,
+  });
+  await up();
+  if (problem !== null && !definition.terminate_fallback) {
+    throw new ZushError("control-failed", `${folder.name} was not restarted: ${problem}`, {
+      hint: "terminateFallback is off, so no signal was sent",
+      details: { service: folder.name },
+    });
+  }
+  if (problem !== null) context.report("warning", folder.name, problem);
+  if (stage === "untouched") await (problem === null ? ask(restart) : both());
+}

@@ -1,0 +1,147 @@
+import { constants } from "node:os";
+import { resolve } from "node:path";
+import { setTimeout as sleep } from "node:timers/promises";
+import type { Options } from "execa";
+import { errorCode, InterruptedError, UsageError } from "../config/errors.ts";
+import { holdsSecret, Secret } from "../config/secret.ts";
+import { formatDuration } from "../config/units.ts";
+import { findDescendants } from "../supervisor/processes/family.ts";
+import { nextSnapshot } from "../supervisor/processes/snapshot.ts";
+import { type ProcessId, processTable, sendSignal } from "../supervisor/processes/table.ts";
+import { ProcessError } from "./errors.ts";
+import type { Terminal } from "./terminal.ts";
+import type { Captured, RunOptions } from "./types.ts";
+
+const MOST_CAPTURED = 64 * 1024 * 1024;
+const KILL_AFTER = 3000;
+
+/** The command line as it would be typed. Throws for anything but a list of words with no secret among them. */
+export function describeArgv(argv: readonly string[]): string {
+  if (!Array.isArray(argv) || argv.length === 0) {
+    throw new UsageError("usage", "a program must be given as a list of words, which no shell reads", {
+      hint: 'write it like ["git", "status"]',
+    });
+  }
+  if (argv.some((word) => (word as unknown) instanceof Secret || holdsSecret(`${word}`))) {
+    throw new UsageError(
+      "secret-in-argv",
+      "a secret cannot be an argument of a program, since every user of the machine can read those",
+      { hint: "pass it through env or input" },
+    );
+  }
+  if (argv.some((word) => typeof word !== "string" && typeof word !== "number"))
+    throw new UsageError("usage", `an argument for ${argv[0]} is not text`);
+  return argv.map((word) => quoteWord(`${word}`)).join(" ");
+}
+
+export function quoteWord(word: string): string {
+  return /^[\w./=:@%+,-]+$/.test(word) ? word : `'${word.replaceAll("'", "'\\''")}'`;
+}
+
+/** Runs a program to its end, showing or capturing its output. */
+export async function runProgram(
+  terminal: Terminal,
+  argv: readonly string[],
+  options: RunOptions,
+  isCaptured: boolean,
+): Promise<Captured> {
+  const line = describeArgv(argv);
+  const { execa } = await import("execa");
+  const { signal, streams } = terminal;
+  signal.throwIfAborted();
+  terminal.say("debug", `running ${line}`);
+  if (!isCaptured) terminal.clearProgress();
+
+  const plain = (value: string | Secret | undefined): string | undefined =>
+    value instanceof Secret ? value.reveal() : value;
+  const variables = Object.entries(options.env ?? {}).map(([name, value]) => [name, plain(value)]);
+  const sinkOf = (stream: Terminal["streams"]["stdout"]): unknown =>
+    isCaptured || typeof stream === "function" ? "pipe" : stream;
+  const [program = "", ...args] = argv.map(String);
+  const child = execa(program, args, {
+    cwd: resolve(terminal.cwd, options.cwd ?? "."),
+    env: { ...terminal.environment, ...Object.fromEntries(variables) },
+    extendEnv: false,
+    ...(options.input === undefined
+      ? { stdin: isCaptured ? "ignore" : streams.stdin }
+      : { input: plain(options.input) }),
+    stdout: sinkOf(streams.stdout),
+    stderr: sinkOf(streams.stderr),
+    buffer: isCaptured,
+    maxBuffer: MOST_CAPTURED,
+    reject: false,
+  } as Options);
+  for (const [pipe, sink] of isCaptured
+    ? []
+    : ([
+        [child.stdout, streams.stdout],
+        [child.stderr, streams.stderr],
+      ] as const)) {
+    if (typeof sink === "function") pipe?.setEncoding("utf8").on("data", sink);
+  }
+
+  const id = child.pid === undefined ? null : processTable().get(child.pid);
+  let isLate = false;
+  let ending: Promise<void> | undefined;
+  const interrupt = (): void => {
+    const name = (signal.reason instanceof InterruptedError && signal.reason.signal) || "SIGTERM";
+    // A terminal has sent Ctrl-C to the program already.
+    ending ??= endTree(id, name === "SIGINT" && terminal.prompt !== null ? null : (name as NodeJS.Signals));
+  };
+  signal.addEventListener("abort", interrupt);
+  const timer =
+    options.timeout === undefined
+      ? undefined
+      : setTimeout(() => {
+          isLate = true;
+          ending ??= endTree(id, "SIGTERM");
+        }, options.timeout);
+  // What it has left running in the background may hold its pipes for good.
+  child.once("exit", () =>
+    setTimeout(() => [child.stdout, child.stderr].map((pipe) => pipe?.push(null)), 1000).unref(),
+  );
+  terminal.programs.add(child);
+  const result = await child;
+  clearTimeout(timer);
+  signal.removeEventListener("abort", interrupt);
+  await ending;
+  terminal.programs.delete(child);
+  signal.throwIfAborted();
+
+  const failure = child.pid === undefined ? errorCode(result) : undefined;
+  const code = failure
+    ? failure === "ENOENT"
+      ? 127
+      : 126
+    : (result.exitCode ?? 128 + constants.signals[result.signal ?? "SIGKILL"]);
+  const captured = { code, stdout: `${result.stdout ?? ""}`, stderr: `${result.stderr ?? ""}` };
+  const problem =
+    (failure && (failure === "ENOENT" ? "was not found, or its folder was not" : `could not be run (${failure})`)) ||
+    (isLate && `timed out after ${formatDuration(options.timeout ?? 0)}`) ||
+    (result.isMaxBuffer && "wrote more than the 64 MB that can be captured") ||
+    (code !== 0 &&
+      options.check !== false &&
+      (result.signal ? `was ended by ${result.signal}` : `exited with code ${code}`));
+  if (!problem) return captured;
+  const lastWords = captured.stderr.trim().split("\n").slice(-5).join("\n").slice(-1000);
+  throw new ProcessError(
+    `${line.length > 200 ? `${line.slice(0, 200)}…` : line} ${problem}${lastWords && `:\n${lastWords}`}`,
+    { argv, ...captured },
+  );
+}
+
+/** The program shares our terminal and our process group, so its tree is its descendants. */
+async function endTree(id: ProcessId | null, signal: NodeJS.Signals | null): Promise<void> {
+  if (id === null) return;
+  const deadline = performance.now() + KILL_AFTER;
+  let known = [id];
+  for (
+    let due = signal;
+    known.length > 0 && performance.now() < deadline + KILL_AFTER;
+    due = performance.now() > deadline ? "SIGKILL" : null
+  ) {
+    known = findDescendants(await nextSnapshot(), known);
+    if (due) for (const member of known) sendSignal(member, due);
+    if (known.length > 0) await sleep(20);
+  }
+}

@@ -96,7 +96,8 @@ test("a Procfile runs as under foreman", async (t) => {
   );
   box.write(".env", `PORT=${port}\nGREETING="hello there"\n`);
   await box.ok("services --all --start");
-  await until(async () => (await box.ok("logs --raw")).stdout === `${port} hello there\n${port + 100}\n`);
+  await until(async () => (await box.log("web")) === `${port} hello there\n`);
+  await until(async () => (await box.log("worker")) === `${port + 100}\n`);
   assert.equal(box.has("released"), false);
   await box.start("release");
   assert.equal(box.has("released"), true);

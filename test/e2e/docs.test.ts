@@ -28,10 +28,42 @@ for (const page of PAGES) {
   });
 }
 
-test("the example of docs/library.md runs", async (t) => {
+const read = (page) => readFileSync(join(ROOT, page), "utf8");
+
+test("the examples of docs/library.md run", async (t) => {
   const box = sandbox(t, { web: { command: "sleep 600", port: await freePort() } });
   mkdirSync(box.path("node_modules"));
   symlinkSync(ROOT, box.path("node_modules/zush"));
-  box.write("example.mjs", /```js\n(.*?)```/s.exec(readFileSync(join(ROOT, "docs/library.md"), "utf8"))[1]);
-  assert.match((await box.spawn([process.execPath, "example.mjs"]).done).stdout, /^web is running on port \d+\n$/);
+  const outputs = [];
+  for (const [, source] of read("docs/library.md").matchAll(/```js\n(.*?)```/gs)) {
+    box.write("example.mjs", source);
+    outputs.push((await box.spawn([process.execPath, "example.mjs", "greet", "Bo"]).done).stdout);
+  }
+  assert.match(outputs[0], /^web is running on port \d+\n$/);
+  assert.match(outputs[1], /code: 0.*Hello, Ada!.*\nHello, Bo!\n$/s);
 });
+
+test("the plugin of the README runs", async (t) => {
+  const box = sandbox(t, { web: { command: "sleep 600", health: { exec: "true" } } });
+  box.write("zush_team/__zush__.ts", /```ts\n(.*?)```/s.exec(read("README.md"))[1]);
+  assert.equal((await box.ok("-m . smoke")).json.ok, true);
+});
+
+for (const page of ["docs/tutorial.md", "docs/plugins.md"]) {
+  test(`a reader who follows ${page} sees what it shows`, async (t) => {
+    const box = sandbox(t, undefined, WITH_DAEMON);
+    symlinkSync(join(ROOT, "playground"), box.path("playground"));
+    const text = read(page).replaceAll("3000", `${await freePort()}`);
+    const blocks = [...text.matchAll(/(.*?)```(\w+)\n(.*?)```/gs)];
+    assert.ok(blocks.some(([, , language]) => language === "console"));
+    for (const [, prose, language, block] of blocks) {
+      if (language === "console") {
+        for (const [, line, shown] of block.matchAll(/^\$ zush (.*)\n((?:[^$\n].*\n)*)/gm))
+          assert.equal((await box.ok(line)).stdout, shown, line);
+      } else {
+        const [, verb, file] = /(Write|Append to) `(.+?)`/.exec(prose);
+        box.write(file, verb === "Write" ? block : box.read(file) + block);
+      }
+    }
+  });
+}

@@ -107,7 +107,12 @@ function keysOf(command: string | readonly string[], { healthcheck, control, env
     const plain = Object.entries(env).filter(([, value]) => value !== undefined && !(value instanceof Secret));
     keys.env = Object.fromEntries(plain.map(([name, value]) => [name, typeof value === "object" ? value : `${value}`]));
   }
-  if (healthcheck !== undefined) keys.health = { ...(keys.health as Table | undefined), exec: CALLBACK };
+  // Without a probe of its own, `health` gives the timing of `control.status`.
+  const { http, tcp, exec } = rest.health ?? {};
+  const isTimingOnly =
+    rest.health !== undefined && (http ?? tcp ?? exec) === undefined && control?.status !== undefined;
+  if (healthcheck !== undefined || isTimingOnly)
+    keys.health = { ...(keys.health as Table | undefined), exec: CALLBACK };
   if (control !== undefined) {
     // Its functions may be methods of a class.
     const verbs = (["start", "stop", "restart", "status"] as const).map((verb) => [

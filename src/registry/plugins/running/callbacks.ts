@@ -28,7 +28,8 @@ export function callbackOf(
   const options = plugin.services.get(service)?.options;
   if (options === undefined) return undefined;
   if (name === "secrets") return () => secretsOf(options);
-  if (name === "health") return options.healthcheck && (() => options.healthcheck?.(state));
+  if (name === "health")
+    return options.healthcheck ? () => options.healthcheck?.(state) : options.control?.status ? () => true : undefined;
   const method = options.control?.[name];
   if (typeof method !== "function") return undefined;
 

@@ -1,0 +1,99 @@
+import assert from "node:assert/strict";
+import { existsSync, mkdirSync, symlinkSync } from "node:fs";
+import { join } from "node:path";
+import { test } from "node:test";
+import { createZush, DirectoryStorage, Plugin, temporaryStorage } from "zush";
+import { invoke } from "zush/testing";
+import { isAlive } from "../support/processes.ts";
+import { ROOT, sandbox } from "../support/sandbox.ts";
+
+function counter() {
+  const plugin = new Plugin({ name: "counter" });
+  const word = plugin.provideFactory("word", () => "real");
+  return plugin
+    .command("count", () => plugin.persistedCtx((state) => (state.count = (state.count ?? 0) + 1)))
+    .command("show", async (ctx) => ({ word: await ctx.get(word), region: ctx.config.get("shop.region") }));
+}
+
+function program(box, source) {
+  mkdirSync(box.path("node_modules"));
+  symlinkSync(ROOT, box.path("node_modules/zush"));
+  symlinkSync(join(ROOT, "node_modules/sade"), box.path("node_modules/sade"));
+  box.write("main.mjs", source);
+  return (line, env = {}) => box.spawn([process.execPath, "main.mjs", ...line.split(" ")], { env }).done;
+}
+
+test("two apps in one process share no settings, state or providers, even with one plugin", async (t) => {
+  const { project: cwd, env: environment } = sandbox(t);
+  const plugin = counter();
+  const [one, two] = ["one", "two"].map((name) => {
+    const storage = temporaryStorage();
+    t.after(() => storage.remove());
+    return createZush({ name, storage, plugins: [plugin], config: { default: { shop: { region: name } } } });
+  });
+  const run = async (app, ...argv) => JSON.parse((await invoke(app, argv, { cwd, environment })).stdout);
+  const undo = one.override("word", "fake");
+  assert.deepEqual(await Promise.all([run(one, "show"), run(two, "show")]), [
+    { word: "fake", region: "one" },
+    { word: "real", region: "two" },
+  ]);
+  undo();
+  assert.equal((await run(one, "show")).word, "real");
+  assert.deepEqual([await run(one, "count"), await run(one, "count"), await run(two, "count")], [1, 2, 1]);
+
+  const { code, stdout, stderr } = await invoke(two, ["cuont"], { cwd, environment });
+  assert.deepEqual([code, stdout, JSON.parse(stderr).hint], [2, "", "did you mean count?"]);
+  assert.match((await invoke(two, ["show", "--help"], { cwd, environment })).stdout, /^ {2}two show/m);
+});
+
+test("a plugin that is passed in has services, callbacks and events; an override starts no service", async (t) => {
+  const box = sandbox(t);
+  const heard = [];
+  const plugin = new Plugin().service("web", "sleep 600", { healthcheck: () => [true, "from here"] });
+  plugin.on("service.ready", ({ service }) => heard.push(service));
+  const status = plugin.provideFactory("status", ({ services }) => services.status("web"), { service: "web" });
+  plugin.command("go", (ctx) => ctx.get(status));
+  const app = createZush({ storage: new DirectoryStorage(box.home), plugins: [plugin] });
+  const run = async (...argv) =>
+    JSON.parse((await invoke(app, argv, { cwd: box.project, environment: box.env })).stdout);
+
+  const undo = plugin.override(status, { fake: true });
+  assert.deepEqual([await run("go"), box.events()], [{ fake: true }, []]);
+  undo();
+  const { pid, health } = await run("go");
+  assert.deepEqual([health.message, heard], ["from here", ["web"]]);
+  await run("services", "web", "--stop");
+  assert.equal(isAlive(pid), false);
+});
+
+test("mount joins a sade program, which keeps its own commands", async (t) => {
+  const run = program(
+    sandbox(t),
+    `import sade from "sade";
+    import { createZush } from "zush";
+    const program = sade("acme").command("own").action(() => console.log("own"));
+    createZush({ plugins: [{ commands: { "echo <word>": (ctx) => ctx.args.word } }] }).mount(program, "zush");
+    program.parse(process.argv);`,
+  );
+  assert.equal((await run("own")).stdout, "own\n");
+  assert.equal((await run("zush echo 007")).stdout, "007\n");
+  assert.match((await run("zush echo --help")).stdout, /acme zush echo <word>/);
+  assert.equal((await run("zush nothing")).code, 2);
+  assert.match((await run("--help")).stdout, /own.*zush/s);
+});
+
+test("xdgStorage keeps the settings and the state apart, and mockPath finds plugins", async (t) => {
+  const box = sandbox(t);
+  const run = program(
+    box,
+    `import { createZush, xdgStorage } from "zush";
+    process.exitCode = await createZush({ name: "acme", storage: xdgStorage("acme"), mockPath: ${JSON.stringify(join(ROOT, "playground"))} }).run();`,
+  );
+  assert.equal((await run("hooks deploy staging", { XDG_STATE_HOME: join(box.root, "s") })).code, 0);
+  assert.deepEqual(
+    [".config/acme/config.toml", "s/acme/plugins/data", "home", ".acme"].map((path) =>
+      existsSync(join(box.root, path)),
+    ),
+    [true, true, false, false],
+  );
+});

@@ -1,0 +1,142 @@
+import assert from "node:assert/strict";
+import { test } from "node:test";
+import { withPlugins } from "../../support/plugins.ts";
+import { isAlive, kill, until } from "../../support/processes.ts";
+import { SLEEPER, WITH_DAEMON } from "../../support/sandbox.ts";
+
+const CHECKED = `plugin.service("web", 'rm -f "$HOME/shop/sick"; exec sleep 600', {
+  autoRestart: true,
+  health: { interval: "100ms", timeout: "5s", retries: 2 },
+  healthcheck: ({ pid }) => (has("sick") ? [false, "it is sick"] : [true, "fine " + pid]),
+});`;
+
+test("needs makes services of a plugin and of the project ready, and a failure keeps run from running", async (t) => {
+  const body = `${CHECKED}
+    plugin.command("go", { needs: ["web", "db"], run: (ctx) => Promise.all(["web", "db"].map(ctx.services.status)) });
+    plugin.command("fail", { needs: ["broken"], run: () => note("ran") });`;
+  const box = withPlugins(
+    t,
+    { a: body },
+    { services: { db: { command: SLEEPER }, broken: { command: "echo why; exit 3", settle: "20s" } } },
+  );
+  await box.ok("go --dry-run");
+  assert.deepEqual(box.events(), []);
+  const [web, db] = (await box.ok("go")).json;
+  assert.deepEqual([web.state, web.health.message, db.state], ["healthy", `fine ${web.pid}`, "running"]);
+  assert.deepEqual(
+    (await box.ok("go")).json.map(({ pid }) => pid),
+    [web.pid, db.pid],
+  );
+  const { code, error } = await box.zush("fail");
+  assert.deepEqual([code, error.output, box.takeNotes()], [1, ["why"], []]);
+});
+
+test("a sweep from / with a bare environment runs the health callback, and heals", async (t) => {
+  const box = withPlugins(t, { a: CHECKED });
+  const { pid } = await box.start("web");
+  box.write("sick");
+  const { json } = await box.ok("sweep", { cwd: "/", env: { PATH: "/nowhere", HOME: "/nowhere" } });
+  assert.deepEqual(json.restarted, ["web"]);
+  assert.equal(isAlive(pid), false);
+  assert.match(box.events().find(({ type }) => type === "service.unhealthy").reason, /it is sick/);
+});
+
+test("the daemon runs the health callback, heals, and takes up an edit", async (t) => {
+  const box = withPlugins(t, { a: CHECKED }, WITH_DAEMON);
+  await box.start("web");
+  box.write("sick");
+  await until(() => box.types("web").filter((type) => type === "ready").length === 2);
+  box.plugin("a", CHECKED.replace('has("sick")', '(note("edited"), has("sick"))'));
+  await until(() => box.has("notes"));
+});
+
+for (const [name, code] of [
+  ["spins", "for (;;);"],
+  ["exits", "process.exit(7);"],
+  ["crashes", 'process.kill(process.pid, "SIGKILL");'],
+]) {
+  test(`a callback that ${name} in the daemon delays no other service`, async (t) => {
+    const body = `plugin.service("bad", "sleep 600", {
+      health: { interval: "100ms", timeout: "10m", retries: 1000 },
+      healthcheck() { if (has("now")) { note(process.pid); ${code} } return true; },
+    });`;
+    const box = withPlugins(
+      t,
+      { a: body },
+      { ...WITH_DAEMON, services: { good: { command: SLEEPER, auto_restart: true } } },
+    );
+    const { pid } = (await box.ok("services good bad --start")).json.services.find(({ name }) => name === "good");
+    const daemon = await until(async () => (await box.daemon()).pid);
+    box.write("now");
+    await until(() => box.has("notes"));
+    await kill(pid);
+    await until(() => box.pids().length === 2);
+    assert.equal((await box.daemon()).pid, daemon);
+    await box.stop("bad");
+    await until(() => box.alive("notes").length === 0);
+  });
+}
+
+test("a control object starts, restarts, reports and stops, and keeps its state between processes", async (t) => {
+  const box = withPlugins(t, {
+    a: `plugin.service("web", "sleep 600", { settle: "50ms", autoRestart: true, control: {
+      async start(runtime) { runtime.state.starts = (runtime.state.starts ?? 0) + 1; await runtime.save(); await runtime.spawn(); note("start " + runtime.state.starts); },
+      async stop(runtime) { note("stop " + await runtime.isRunning()); await runtime.terminate(); note("stop " + await runtime.isRunning()); },
+      async restart(runtime) { note("restart"); await runtime.defaultRestart(); },
+      status: async (runtime) => [await runtime.isRunning(), "start " + runtime.state.starts],
+    } });`,
+  });
+  const first = await box.start("web");
+  assert.deepEqual([isAlive(first.pid), box.takeNotes()], [true, ["start 1"]]);
+  assert.equal((await box.status("web")).health.message, "start 1");
+  await kill(first.pid);
+  assert.deepEqual((await box.ok("sweep", { cwd: "/" })).json.restarted, ["web"]);
+  assert.equal(box.takeNotes().at(-1), "start 2");
+  const second = await box.status("web");
+  const [third] = (await box.ok("services web --restart")).json.services;
+  assert.deepEqual([isAlive(second.pid), isAlive(third.pid), box.takeNotes()[0]], [false, true, "restart"]);
+  await box.stop("web");
+  assert.deepEqual([isAlive(third.pid), box.takeNotes()], [false, ["stop true", "stop false"]]);
+  await box.ok("events --verify");
+});
+
+test("controls alone look after what has no process, also from the daemon", async (t) => {
+  const body = `import { rmSync, writeFileSync } from "node:fs";
+    const file = process.env.HOME + "/shop/up";
+    plugin.service("remote", [], { autoRestart: true, health: { interval: "100ms" }, control: {
+      start() { note("start"); writeFileSync(file, ""); }, stop: () => rmSync(file, { force: true }), status: () => (has("up") ? "running" : "stopped"),
+    } });`;
+  const box = withPlugins(t, { a: body }, WITH_DAEMON);
+  assert.equal((await box.start("remote")).up, true);
+  box.remove("up");
+  await until(() => box.lines("notes").length === 2);
+  await box.stop("remote");
+  assert.equal(box.has("up"), false);
+});
+
+for (const [name, code] of [
+  ["throws", 'throw new Error("no way");'],
+  ["hangs", "await new Promise(() => {});"],
+]) {
+  test(`when control.stop ${name}, signals follow only with terminateFallback`, async (t) => {
+    const service = (word, terminateFallback) =>
+      `plugin.service("${word}", "sleep 600", { settle: "50ms", stopTimeout: "1s", terminateFallback: ${terminateFallback}, control: { async stop() { ${code} } } });`;
+    const box = withPlugins(t, { a: service("soft", true) + service("hard", false) });
+    const [soft, hard] = [await box.start("soft"), await box.start("hard")];
+    await box.stop("soft");
+    const { code: exit, error } = await box.zush("services hard --stop");
+    assert.deepEqual([isAlive(soft.pid), isAlive(hard.pid), exit], [false, true, 1]);
+    assert.match(error.message, /no way|timed out/);
+  });
+}
+
+test("a Secret reaches a service through env, also after an automatic restart, and no file of zush", async (t) => {
+  const body = `import { Secret } from "zush";
+    plugin.service("web", 'echo "$KEY" >> "$HOME/shop/notes"; exec sleep 600', { settle: "50ms", autoRestart: true, env: { KEY: new Secret("hunter" + 2222) } });`;
+  const box = withPlugins(t, { a: body });
+  await kill((await box.start("web")).pid);
+  await box.ok("sweep");
+  await until(() => box.lines("notes").length === 2);
+  assert.deepEqual(box.takeNotes(), ["hunter2222", "hunter2222"]);
+  assert.equal((await box.spawn(["grep", "-rl", "hunter2222", box.home]).done).stdout, "");
+});

@@ -22,8 +22,10 @@ export type {
   SettingSpec,
 } from "../registry/plugins/authoring/types.ts";
 export type {
+  ApplyResult,
   ChangeResult,
   Explanation,
+  InstanceStatus,
   LogLine,
   ServiceEvent,
   ServiceEventType,

@@ -1,5 +1,6 @@
 import type { Environment, Storage } from "../config/storage.ts";
 import type {
+  ApplyResult,
   ChangeResult,
   Explanation,
   LogLine,
@@ -44,6 +45,8 @@ export interface Supervisor {
   stop(names?: Names, options?: ChangeOptions): Promise<ChangeResult>;
   reload(names?: Names, options?: ChangeOptions): Promise<ChangeResult>;
   signal(names: Names, signal: string | number, options?: ChangeOptions): Promise<ChangeResult>;
+  scale(names: Names, count: number, options?: StartOptions): Promise<ChangeResult>;
+  apply(options?: ChangeOptions): Promise<ApplyResult>;
   status(name: string): Promise<ServiceStatus>;
   list(options?: { allProjects?: boolean }): Promise<ServiceStatus[]>;
   sweep(options?: ChangeOptions): Promise<SweepResult>;

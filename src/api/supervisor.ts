@@ -4,6 +4,7 @@ import { resolve } from "node:path";
 import { setTimeout as sleep } from "node:timers/promises";
 import { ZUSH } from "../config/app.ts";
 import { errorMessage, InterruptedError, toZushError, UsageError, type ZushError } from "../config/errors.ts";
+import { MOST_REPLICAS } from "../config/keys/service-keys.ts";
 import { parseSignal } from "../config/signals.ts";
 import { canonicalPath, homeStorage } from "../config/storage.ts";
 import { Catalog } from "../registry/catalog.ts";
@@ -11,15 +12,17 @@ import { pluginExtensions } from "../registry/plugins/host/extensions.ts";
 import { Chores } from "../supervisor/chores.ts";
 import type { Context } from "../supervisor/context.ts";
 import { linesOf, readLogs } from "../supervisor/logs/reader.ts";
+import { applyAll } from "../supervisor/operations/apply.ts";
 import { type ChangeOrder, changeServices } from "../supervisor/operations/change.ts";
 import { followEvents } from "../supervisor/operations/events.ts";
+import { logFoldersOf } from "../supervisor/operations/replicas.ts";
 import { inspectAll } from "../supervisor/operations/report.ts";
 import { inspect } from "../supervisor/operations/status.ts";
 import { sweep } from "../supervisor/operations/sweep.ts";
 import type { Target } from "../supervisor/operations/target.ts";
 import { waitFor } from "../supervisor/operations/wait.ts";
 import { explainService } from "../supervisor/operations/why.ts";
-import { type ChangeResult, EVENT_TYPES } from "../supervisor/shapes.ts";
+import { type ApplyResult, type ChangeResult, EVENT_TYPES } from "../supervisor/shapes.ts";
 import type { Supervisor, SupervisorOptions } from "./supervisor-types.ts";
 
 type Names = string | readonly string[] | undefined;
@@ -78,7 +81,7 @@ export function createSupervisor(options: SupervisorOptions = {}): Supervisor {
   };
   const change = (
     names: Names,
-    order: Pick<ChangeOrder, "verb" | "signal">,
+    order: Pick<ChangeOrder, "verb" | "signal" | "count">,
     { wait = true, dryRun = false } = {},
   ): Promise<ChangeResult> =>
     call(async (catalog, context) => {
@@ -105,6 +108,18 @@ export function createSupervisor(options: SupervisorOptions = {}): Supervisor {
     restart: (names, settings) => change(names, { verb: "restart" }, settings),
     stop: (names, settings) => change(names, { verb: "stop" }, settings),
     reload: (names, settings) => change(names, { verb: "reload" }, settings),
+    async scale(names, count, settings) {
+      expect(
+        Number.isInteger(count) && count >= 0 && count <= MOST_REPLICAS,
+        `count must be a whole number from 0 to ${MOST_REPLICAS}`,
+      );
+      return change(names, { verb: "scale", count }, settings);
+    },
+    apply: ({ dryRun = false } = {}) =>
+      call(async (catalog, context) => {
+        const { result, errors } = await applyAll(context, await catalog.toApply(), { dryRun });
+        return unlessFailed(result as ApplyResult, errors);
+      }),
     async signal(names, name, settings) {
       const parsed = parseSignal(name);
       if (parsed === null) throw new UsageError("usage", `there is no signal ${JSON.stringify(name)}`);
@@ -143,11 +158,7 @@ export function createSupervisor(options: SupervisorOptions = {}): Supervisor {
     async *logs(names, { lines, since, grep, follow = false } = {}) {
       const query = { lines: lines ?? null, since: timeOf(since), grep: grep ?? null, follow: () => follow };
       const batches = await call(async (catalog, context) =>
-        readLogs(
-          context,
-          (await select(catalog, names)).map(({ folder }) => folder),
-          query,
-        ),
+        readLogs(context, logFoldersOf(await select(catalog, names)), query),
       );
       for await (const batch of untilClosed(batches)) yield* linesOf(batch);
     },

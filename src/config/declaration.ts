@@ -25,14 +25,16 @@ export interface PluginOrigin {
 }
 
 /** Where services are declared: a file, or a plugin. */
-export interface ServiceSource extends Pick<ConfigFile, "path" | "services" | "faults" | "explain" | "profiles"> {
+export interface ServiceSource extends Pick<ConfigFile, "services" | "faults" | "explain" | "profiles"> {
+  /** Null for a service that was given on the command line. */
+  path: string | null;
   directory?: string;
   plugin?: PluginOrigin;
 }
 
 /** One service as its file declares it now. */
 export interface Declaration {
-  file: string;
+  file: string | null;
   directory: string;
   plugin: PluginOrigin | null;
   profile: string | null;
@@ -62,7 +64,7 @@ export async function declare(
     return (
       file.faults.get(name) ?? {
         file: file.path,
-        directory: file.directory ?? dirname(file.path),
+        directory: file.directory ?? dirname(file.path ?? "/"),
         plugin: file.plugin ?? null,
         profile,
         keys,
@@ -75,6 +77,12 @@ export async function declare(
     if (error instanceof KeyProblem) return explain(error);
     throw error;
   }
+}
+
+/** The keys that concern each replica. Their number does not. */
+export function withoutCount(keys: Table | undefined): Table {
+  const { replicas: _, ...rest } = keys ?? {};
+  return rest;
 }
 
 export function isDeclaration(value: Declaration | ConfigError | null): value is Declaration {

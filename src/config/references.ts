@@ -36,6 +36,11 @@ export function findReferences(value: unknown, path: KeyPath = []): { reference:
   return found;
 }
 
+/** The text as it must be written to come out unchanged. */
+export function escapeReferences(text: string): string {
+  return text.replace(/\$\{(?:env|self|services)\.[^}]*\}/g, (source) => `$${source}`);
+}
+
 export function hasReference(text: string): boolean {
   return text.search(CANDIDATE) >= 0;
 }

@@ -21,6 +21,12 @@ export function parseSize(value: string | number): number | null {
 }
 
 /** A duration for people, in its two largest units: "250ms", "1.5s", "3m20s", "2d4h". */
+export function formatSize(bytes: number): string {
+  const power = Math.min(Math.max(Math.floor(Math.log2(Math.max(bytes, 1)) / 10), 1), 4);
+  const amount = bytes / 1024 ** power;
+  return `${Number(amount.toFixed(amount < 10 ? 1 : 0))}${"KMGT"[power - 1]}B`;
+}
+
 export function formatDuration(milliseconds: number): string {
   if (milliseconds < 1000) return `${Math.max(0, Math.round(milliseconds))}ms`;
   if (milliseconds < 10_000) return `${Number((milliseconds / 1000).toFixed(1))}s`;

@@ -7,9 +7,11 @@ import { SERVICE_NAME } from "../config/keys/service-keys.ts";
 import { Settings } from "../config/settings.ts";
 import { canonicalPath, type Environment, type Storage } from "../config/storage.ts";
 import { didYouMean } from "../config/suggest.ts";
-import type { Target } from "../supervisor/operations/target.ts";
-import { foldersOf, type ServiceFolder, serviceFolder } from "../supervisor/store/folder.ts";
-import { allFolders } from "../supervisor/store/record-file.ts";
+import { recordedTarget, type Target } from "../supervisor/operations/target.ts";
+import { foldersOf, replicaFolder, type ServiceFolder, serviceFolder } from "../supervisor/store/folder.ts";
+import { allFolders, peekRecord } from "../supervisor/store/record-file.ts";
+import { everyReplica } from "../supervisor/store/replicas.ts";
+import { adHocSource, isAdHoc, keysOfCommand } from "./ad-hoc.ts";
 import { ConfigFiles, type FileReading, isParsed } from "./config-files.ts";
 import type { Source } from "./plugins/discovery.ts";
 import { PluginIndex, serviceKey } from "./plugins/plugin-index.ts";
@@ -134,9 +136,44 @@ export class Catalog {
     return Promise.all(folders.map((folder) => this.#targets.get(folder, plugins)));
   }
 
+  /** The services of the nearest file. One that is broken, or gone as during a checkout, does not say that all were removed. */
+  async toApply(): Promise<Target[]> {
+    const [fault] = await this.faults("nearest");
+    if (fault) throw fault;
+    const targets = await this.list("nearest");
+    if (this.project ? this.#scopes[0]?.reading !== null : targets.length > 0) return targets;
+    throw new UsageError("no-project", "there is no file to apply here", {
+      hint: "go to a project, or write a zush.toml with zush init",
+    });
+  }
+
   /** Every service on record, in any project. */
   recorded(): Promise<Target[]> {
-    return Promise.all(allFolders(this.options.storage).map((folder) => this.#targets.get(folder, null)));
+    const firsts = new Map(
+      allFolders(this.options.storage).map((folder) => [replicaFolder(folder, 0).path, replicaFolder(folder, 0)]),
+    );
+    return Promise.all([...firsts.values()].map((folder) => this.#targets.get(folder, null)));
+  }
+
+  /** A service of this project, or else the user's, that runs `argv` in the current folder. */
+  async adHoc(name: string, argv: readonly string[]): Promise<Target> {
+    const [scope, plugins] = [this.#scopes[0] as Scope, await this.plugins()];
+    if (scope.reading instanceof ConfigError) throw scope.reading;
+    if (this.#declaredIn(scope, plugins).has(name))
+      throw new UsageError("declared-service", `${name} is declared already, and has its command there`, {
+        hint: "choose another name, or leave out the command",
+      });
+    const declaration = await declare(
+      adHocSource(name, keysOfCommand(argv), canonicalPath(this.options.cwd)),
+      name,
+      null,
+    );
+    if (declaration instanceof ConfigError) throw declaration;
+    return {
+      ...recordedTarget(this.#folder(scope, name)),
+      declaration,
+      secretVariables: () => this.#targets.secretVariables(),
+    };
   }
 
   /** Looks up every name before anything is done, so that one typo changes nothing. */
@@ -230,7 +267,10 @@ export class Catalog {
   #namesIn(scope: Scope, plugins: PluginIndex): string[] {
     const declared = this.#declaredIn(scope, plugins);
     const leftOver = foldersOf(this.options.storage, scope.project).filter(
-      (folder) => !declared.has(folder.name) && (!isParsed(scope.reading) || isActive(folder)),
+      (folder) =>
+        folder.instance === 0 &&
+        !declared.has(folder.name) &&
+        (!isParsed(scope.reading) || everyReplica(folder).some(isActive) || isAdHoc(peekRecord(folder)?.launch)),
     );
     return [...[...declared].filter((name) => SERVICE_NAME.test(name)), ...leftOver.map(({ name }) => name)];
   }

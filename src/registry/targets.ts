@@ -1,6 +1,6 @@
 import { isDeepStrictEqual } from "node:util";
 import { variableOf } from "../config/app.ts";
-import { type Declaration, declare, isDeclaration, type ServiceSource } from "../config/declaration.ts";
+import { type Declaration, declare, isDeclaration, type ServiceSource, withoutCount } from "../config/declaration.ts";
 import { ConfigError, KeyProblem } from "../config/errors.ts";
 import { SERVICE_NAME } from "../config/keys/service-keys.ts";
 import { didYouMean } from "../config/suggest.ts";
@@ -8,6 +8,7 @@ import type { Launch } from "../supervisor/launch/launch.ts";
 import type { Target } from "../supervisor/operations/target.ts";
 import { type ServiceFolder, serviceFolder } from "../supervisor/store/folder.ts";
 import { peekRecord } from "../supervisor/store/record-file.ts";
+import { adHocSource, isAdHoc } from "./ad-hoc.ts";
 import type { CatalogOptions } from "./catalog.ts";
 import { type ConfigFiles, type FileReading, isParsed } from "./config-files.ts";
 import { type PluginEntry, type PluginIndex, serviceKey, serviceSourceOf } from "./plugins/plugin-index.ts";
@@ -54,7 +55,13 @@ export class Targets {
 
     let source: ServiceSource | null = null;
     const declareNow = async (): Promise<Target["declaration"]> => {
-      source = owner ? serviceSourceOf(owner, name) : isParsed(reading) ? reading : null;
+      source = owner
+        ? serviceSourceOf(owner, name)
+        : launch && isAdHoc(launch)
+          ? adHocSource(name, launch.keys, launch.directory)
+          : isParsed(reading)
+            ? reading
+            : null;
       if (source === null) return reading as ConfigError | null;
       if (!source.services.has(name)) return source.faults.get(name) ?? null;
       return declare(source, name, profile !== null && source.profiles.includes(profile) ? profile : null);
@@ -68,12 +75,17 @@ export class Targets {
         await (await this.#reach.plugins()).refresh([owner]);
         target.declaration = await declareNow();
       },
-      secretVariables: () => this.#secretVariables(),
+      secretVariables: () => this.secretVariables(),
       dependencies: async () =>
         source && isDeclaration(target.declaration) ? this.#dependenciesOf(folder, source, target.declaration) : [],
       hasChangedSince: async (started) => {
+        // A file has come to declare what was given on the command line.
+        if (isAdHoc(started)) return source?.path != null;
         if (started.plugin === null) return this.#files.haveChanged(name, started);
-        return owner?.status === "ok" && !isDeepStrictEqual(source?.services.get(name), started.keys);
+        return (
+          owner?.status === "ok" &&
+          !isDeepStrictEqual(withoutCount(source?.services.get(name) as Launch["keys"]), withoutCount(started.keys))
+        );
       },
     };
     return target;
@@ -97,7 +109,7 @@ export class Targets {
     return { source, shortName: plugin.name, status: "ok", manifest: null, error: null };
   }
 
-  async #secretVariables(): Promise<string[]> {
+  async secretVariables(): Promise<string[]> {
     const settings = (await this.#reach.plugins()).entries.flatMap(({ manifest }) =>
       Object.entries(manifest?.config ?? {}),
     );

@@ -37,9 +37,18 @@ export interface ServiceStatus {
   reason: string | null;
   nextAttemptAt: string | null;
   outdated: boolean;
-  instances: null;
+  tags: string[];
+  nextRunAt: string | null;
+  cpu: number | null;
+  memory: number | null;
+  instances: InstanceStatus[] | null;
   logFile: string;
   warnings: string[];
+}
+
+export interface InstanceStatus
+  extends Omit<ServiceStatus, "name" | "project" | "description" | "tags" | "instances" | "warnings"> {
+  instance: number;
 }
 
 export const EVENT_TYPES = [
@@ -62,6 +71,7 @@ export interface ServiceEvent<Type extends ServiceEventType = ServiceEventType> 
   at: string;
   type: Type;
   service: string;
+  instance?: number | undefined;
   project: string | null;
   run: string | null;
   reason: string;
@@ -77,6 +87,23 @@ export interface ChangeResult {
   dryRun?: true;
 }
 
+/** Null stands for a key that is not set. */
+export interface KeyChange {
+  key: string;
+  from: unknown;
+  to: unknown;
+}
+
+export interface AppliedChange {
+  service: string;
+  action: "start" | "restart" | "scale" | "stop";
+  keys: KeyChange[];
+}
+
+export interface ApplyResult extends ChangeResult {
+  changes: AppliedChange[];
+}
+
 export interface SweepResult {
   status: "succeeded" | "failed";
   checked: number;
@@ -89,6 +116,7 @@ export interface SweepResult {
 export interface LogLine {
   at: string;
   service: string;
+  instance: number;
   project: string | null;
   line: string;
 }

@@ -1,7 +1,8 @@
 import { homedir } from "node:os";
-import { formatDuration } from "../../config/units.ts";
+import { formatDuration, formatSize, formatTime } from "../../config/units.ts";
 import { describeExit } from "../../supervisor/lifecycle/failures.ts";
 import type { ServiceState, ServiceStatus } from "../../supervisor/shapes.ts";
+import { nameOf } from "../../supervisor/store/folder.ts";
 import { type Colour, printable, type Style } from "./style.ts";
 import { type Cell, renderTable } from "./table.ts";
 
@@ -21,7 +22,16 @@ const LOOKS: Record<ServiceState, [symbol: string, colour: Colour]> = {
 
 const UNWATCHED = "no daemon is running, so only zush sweep heals";
 
-export function renderServices(statuses: readonly ServiceStatus[], style: Style, withProjects: boolean): string {
+export function renderServices(services: readonly ServiceStatus[], style: Style, withProjects: boolean): string {
+  const statuses = services.flatMap(
+    (service) =>
+      service.instances?.map((own) => ({
+        ...service,
+        ...own,
+        outdated: own.outdated || (!service.instances?.some(({ outdated }) => outdated) && service.outdated),
+        name: nameOf({ service: service.name, instance: own.instance }),
+      })) ?? service,
+  );
   const showsProjects = withProjects || new Set(statuses.map(({ project }) => project)).size > 1;
   const hasNotes = statuses.some((status) => noteOn(status) !== "");
   const headings = [
@@ -30,6 +40,8 @@ export function renderServices(statuses: readonly ServiceStatus[], style: Style,
     "STATE",
     "PID",
     "PORT",
+    "CPU",
+    "MEMORY",
     "UPTIME",
     "RESTARTS",
     ...(hasNotes ? ["NOTE"] : []),
@@ -40,6 +52,8 @@ export function renderServices(statuses: readonly ServiceStatus[], style: Style,
     stateCell(status, style),
     `${status.pid ?? "-"}`,
     `${status.port ?? "-"}`,
+    status.cpu === null ? "-" : `${Math.round(status.cpu)}%`,
+    status.memory === null ? "-" : formatSize(status.memory),
     status.startedAt === null ? "-" : since(status.startedAt),
     `${status.restarts}`,
     ...(hasNotes ? [noteOn(status)] : []),
@@ -51,6 +65,7 @@ export function renderServices(statuses: readonly ServiceStatus[], style: Style,
 }
 
 export function renderService(status: ServiceStatus, style: Style): string {
+  if (status.instances) return renderServices([status], style, false);
   const { text, colour } = stateCell(status, style);
   const { health, lastExit, startedAt } = status;
   const facts: [string, string | number | null][] = [
@@ -61,12 +76,15 @@ export function renderService(status: ServiceStatus, style: Style): string {
     ["pid", status.pid],
     ["port", status.port],
     ["uptime", startedAt && since(startedAt)],
+    ["usage", status.memory === null ? null : `${formatSize(status.memory)}, ${status.cpu}% CPU on average`],
     ["restarts", status.restarts],
+    ["tags", status.tags.join(", ") || null],
+    ["next run", nextRun(status)],
     ["health", health && `${health.ok ? "ok" : "failing"}: ${health.message}`],
     ["last exit", lastExit && `${describeExit(lastExit)}, ${since(lastExit.at)} ago`],
     ["reason", lastExit && status.reason === describeExit(lastExit) ? null : status.reason],
     ["next try", nextAttempt(status)],
-    ["outdated", status.outdated ? "its file has changed; --restart applies the change" : null],
+    ["outdated", status.outdated ? "its file has changed; zush apply or --restart applies the change" : null],
     ["log", withTilde(status.logFile)],
   ];
   const lines = facts.flatMap(([label, value]) =>
@@ -88,6 +106,7 @@ function noteOn(status: ServiceStatus): string {
     isStray && "should be stopped",
     status.health?.ok === false ? status.health.message : status.reason,
     next && `next try ${next}`,
+    status.nextRunAt && `next run ${nextRun(status)}`,
   ];
   return notes.filter(Boolean).join("; ");
 }
@@ -96,6 +115,10 @@ export function nextAttempt({ nextAttemptAt }: Pick<ServiceStatus, "nextAttemptA
   if (nextAttemptAt === null) return null;
   const wait = Date.parse(nextAttemptAt) - Date.now();
   return wait > 0 ? `in ${formatDuration(wait)}` : "is due";
+}
+
+function nextRun({ nextRunAt }: ServiceStatus): string | null {
+  return nextRunAt && formatTime(Date.parse(nextRunAt)).slice(0, 19);
 }
 
 export function since(time: string): string {

@@ -2,6 +2,7 @@ import * as v from "valibot";
 import { parsePort } from "../addresses.ts";
 import { KeyProblem } from "../errors.ts";
 import { healthSchema, readySchema, url } from "./probe-keys.ts";
+import { scheduleOf, scheduleSchema } from "./schedule-keys.ts";
 import {
   about,
   command,
@@ -25,7 +26,12 @@ import {
 /** A name becomes a folder's name and a word on the command line, so it is kept plain. */
 export const SERVICE_NAME = /^[A-Za-z0-9_][A-Za-z0-9_.-]{0,63}$/;
 
-export const BAD_PORT = ["must be a port from 1 to 65535", 'write it like 3000 or "${env.PORT:-3000}"'] as const;
+export const BAD_PORT = [
+  "must be a port from 1 to 65535",
+  'write it like 3000, "auto" or "${env.PORT:-3000}"',
+] as const;
+
+export const MOST_REPLICAS = 1000;
 
 const variables = mapOf(
   v.pipe(v.string(), v.regex(/^[^=\0]+$/, complaint("is not a variable's name", 'write NAME = "value"'))),
@@ -38,8 +44,23 @@ const variables = mapOf(
 );
 
 const port = parsed(
-  (value) => (/^\$\{env\.[^}]+\}$/.test(`${value}`) ? `${value}` : parsePort(value)),
+  (value) => (/^(auto|\$\{env\.[^}]+\})$/.test(`${value}`) ? `${value}` : parsePort(value)),
   complaint(...BAD_PORT),
+);
+
+const BAD_GLOB = complaint(
+  "must be a glob, or a list of them",
+  'write it like ["src/**/*.ts", "!src/generated"], and close each [ { and (',
+);
+const glob = v.pipe(text(BAD_GLOB), v.check(isGlob, BAD_GLOB));
+const globs = v.array(glob, BAD_GLOB);
+const eitherGlobs = v.union([glob, globs], BAD_GLOB);
+
+const tag = v.pipe(text(), v.regex(/^[^\s,]+$/, complaint("must be one word", "leave out spaces and commas")));
+
+const account = parsed(
+  (value) => (/^\w[\w.@$-]*$/.test(`${value}`) ? `${value}` : null),
+  complaint("must be a user's name or number", 'write it like "www-data"'),
 );
 
 const backoff = table({
@@ -76,7 +97,12 @@ const log = table({
 export const serviceSchema = table({
   command: about("What to run. A list is run as it is, a string by `/bin/sh -c`.", v.optional(command)),
   description: about("A note for people.", v.optional(text())),
+  tags: about(
+    "Words by which `--tag` selects it.",
+    v.optional(v.array(tag, complaint("must be a list of words", 'write it like ["backend"]')), []),
+  ),
   cwd: about("The folder to run in.", v.optional(path, ".")),
+  user: about("Whom to run it as, with their groups and `HOME`. zush must be root.", v.optional(account)),
   env: about("Variables to set. They beat `env_file`.", v.optional(variables, {})),
   env_file: about(
     "One or several `.env` files, read at every start. They beat the caller's environment.",
@@ -89,7 +115,11 @@ export const serviceSchema = table({
       true,
     ),
   ),
-  port: about("The port it listens on. Sets `PORT`; start fails if it is taken.", v.optional(port)),
+  port: about(
+    'The port it listens on, or `"auto"` for a free one. Sets `PORT`; start fails if it is taken.',
+    v.optional(port),
+  ),
+  replicas: about("How many copies to run. A fixed `port` counts up.", v.optional(wholeNumber(1, MOST_REPLICAS), 1)),
   depends_on: about(
     "Services that must be ready before it starts.",
     v.optional(v.array(text(), complaint("must be a list of service names", 'write it like ["db"]')), []),
@@ -97,6 +127,12 @@ export const serviceSchema = table({
   autostart: about("Whether `up` and `--all --start` include it.", v.optional(flag, true)),
   essential: about("Its end for good ends a foreground `up`, with its exit code.", v.optional(flag, false)),
   task: about("It runs to its end, and is ready once it has exited 0.", v.optional(flag, false)),
+  schedule: about("When a task runs: a cron expression, or a table.", v.optional(scheduleSchema)),
+  watch: about(
+    "Globs of files whose change restarts it. One that begins with `!` excludes.",
+    v.optional(v.lazy((input) => (Array.isArray(input) ? globs : typeof input === "string" ? glob : eitherGlobs))),
+  ),
+  max_memory: about("It is ended, as a failure, when all its processes together use more.", v.optional(size)),
   auto_restart: about(
     'Bring it back after an exit, failed health or a reboot. `"on-failure"` accepts an exit with code 0.',
     v.optional(
@@ -137,7 +173,15 @@ export function parseService(keys: unknown): ServiceDefinition {
     const problem = definition.command === undefined ? "is missing" : "is empty";
     throw new KeyProblem(["command"], problem, 'add command = "…", or a control with a start command');
   }
-  if (definition.task) {
+  const { port: first, replicas, schedule, task, watch } = definition;
+  if (typeof first === "number" && first + replicas > 65_536)
+    throw new KeyProblem(["port"], "counts up past 65535 with its replicas", "choose a lower one");
+  if (schedule !== undefined && scheduleOf(schedule) === null)
+    throw new KeyProblem(["schedule"], "has no cron", 'add cron = "30 2 * * *"');
+  if (schedule !== undefined && !task) throw new KeyProblem(["schedule"], "applies only to a task", "add task = true");
+  if (schedule !== undefined && watch !== undefined)
+    throw new KeyProblem(["watch"], "does not go with a schedule", "remove one of the two");
+  if (task) {
     const misfit = (["health", "ready", "pid_file"] as const).find((key) => definition[key] !== undefined);
     if (misfit)
       throw new KeyProblem([misfit], "does not apply to a task", "remove it; a task is ready when it exits 0");
@@ -151,4 +195,10 @@ export function parseService(keys: unknown): ServiceDefinition {
 /** How long a start may take; null for no limit. */
 export function startTimeoutOf(definition: ServiceDefinition): number | null {
   return definition.start_timeout ?? (definition.task ? null : 30_000);
+}
+
+function isGlob(pattern: string): boolean {
+  let rest = pattern.replace(/\\./g, "_").replace(/\[[^[\]]+\]/g, "_");
+  for (const pair = /\{[^{}()]*\}|\([^{}()]*\)/; pair.test(rest); ) rest = rest.replace(pair, "_");
+  return /^!?[^!\s]/.test(rest) && !/[[\]{}()]/.test(rest);
 }

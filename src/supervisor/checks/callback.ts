@@ -21,13 +21,24 @@ export async function callBack(
 ): Promise<CallbackResult> {
   if (launch.plugin === null) return { kind: "unavailable", message: "it has no plugin" };
   const file = join(folder.path, STATE_FILE);
-  const save = ({ name: _name, pid: _pid, port: _port, ...own }: Record<string, unknown>): Promise<void> =>
-    replaceFile(file, JSON.stringify(own));
+  const save = ({
+    name: _name,
+    instance: _instance,
+    pid: _pid,
+    port: _port,
+    ...own
+  }: Record<string, unknown>): Promise<void> => replaceFile(file, JSON.stringify(own));
   const result = await context.extensions.call(context, {
     origin: launch.plugin,
     folder,
     name,
-    state: { ...readState(file), name: folder.name, pid: run.main?.pid ?? null, port: launch.port },
+    state: {
+      ...readState(file),
+      name: folder.service,
+      instance: folder.instance,
+      pid: run.main?.pid ?? null,
+      port: launch.port,
+    },
     requests: { save, ...requests },
     marker: helperMarker(run.id, output === undefined ? "probe" : "control"),
     environment: { ...launch.caller, ...setting.environment },

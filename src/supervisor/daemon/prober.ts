@@ -1,6 +1,7 @@
 import { setTimeout as sleep } from "node:timers/promises";
 import { errorMessage } from "../../config/errors.ts";
 import { Examiner } from "../checks/examiner.ts";
+import { checkMemory } from "../checks/usage.ts";
 import type { Context } from "../context.ts";
 import { definitionOf } from "../launch/launch.ts";
 import { reconcileIfNeeded } from "../lifecycle/reconcile.ts";
@@ -12,32 +13,39 @@ import { loadRecord } from "../store/recover.ts";
 const DEFAULT_INTERVAL = 5000;
 /** Lets the command that started a run be the one to probe it, since that has someone to tell. */
 const STARTERS_TURN = 50;
+const MEMORY_INTERVAL = 1000;
 const PAUSE_AFTER_ERROR = 2000;
 
 /** Probes one run, one probe at a time: for readiness, then for health. It records what it finds, and restarts nothing. */
 export class Prober {
   readonly key: string;
   readonly #stopping = new AbortController();
-  readonly #done: Promise<void>;
+  readonly #done: Promise<unknown>;
 
   constructor(context: Context, folder: ServiceFolder, key: string) {
     this.key = key;
-    this.#done = this.#run(context, folder);
+    const probe = async (signal: AbortSignal): Promise<void> => {
+      await awaitReady(context, folder, { probing: signal });
+      await pollHealth(context, folder, signal);
+    };
+    this.#done = Promise.all([
+      this.#run(context, folder, probe),
+      this.#run(context, folder, (signal) => pollMemory(context, folder, signal)),
+    ]);
   }
 
-  stop(): Promise<void> {
+  async stop(): Promise<void> {
     this.#stopping.abort();
-    return this.#done;
+    await this.#done;
   }
 
-  async #run(context: Context, folder: ServiceFolder): Promise<void> {
+  async #run(context: Context, folder: ServiceFolder, work: (signal: AbortSignal) => Promise<void>): Promise<void> {
     const { signal } = this.#stopping;
     let lastError = "";
     for (let pause: number | null = STARTERS_TURN; pause !== null; ) {
       try {
         await sleep(pause, undefined, { signal });
-        await awaitReady(context, folder, { probing: signal });
-        await pollHealth(context, folder, signal);
+        await work(signal);
         pause = null;
       } catch (error) {
         if (signal.aborted || context.signal.aborted) return;
@@ -63,5 +71,15 @@ async function pollHealth(context: Context, folder: ServiceFolder, signal: Abort
     const evidence = (await examiner?.health("poll")) ?? null;
     signal.throwIfAborted();
     ({ record } = await reconcileIfNeeded(context, folder, { kind: "review", evidence }));
+  }
+}
+
+async function pollMemory(context: Context, folder: ServiceFolder, signal: AbortSignal): Promise<void> {
+  const { record } = await loadRecord(folder);
+  while (definitionOf(record.launch).max_memory !== undefined) {
+    // On the same beat for all services, so that one look at the process table serves them.
+    await sleep(MEMORY_INTERVAL - (performance.now() % MEMORY_INTERVAL), undefined, { signal });
+    const evidence = await checkMemory(folder, (await loadRecord(folder)).record);
+    if (evidence) await reconcileIfNeeded(context, folder, { kind: "review", evidence });
   }
 }

@@ -2,6 +2,7 @@ import { existsSync } from "node:fs";
 import { errorMessage } from "../../config/errors.ts";
 import type { Context } from "../context.ts";
 import { readNotes } from "../keeper/notes.ts";
+import { definitionOf } from "../launch/launch.ts";
 import { now } from "../lifecycle/clock.ts";
 import { timeUntil } from "../lifecycle/policy.ts";
 import { runOf, type ServiceRecord } from "../lifecycle/record.ts";
@@ -16,6 +17,7 @@ import { loadRecord } from "../store/recover.ts";
 import { FileWatch } from "./file-watch.ts";
 import { LogClock } from "./log-clock.ts";
 import { Prober } from "./prober.ts";
+import { SourceWatch } from "./source-watch.ts";
 
 /** The files whose change can call for a decision. */
 const OF_INTEREST = /^(record\.json|wanted|undelivered|run\..*)$/;
@@ -24,6 +26,10 @@ const OTHERS_TURN = 2000;
 const PAUSE_AFTER_ERROR = 2000;
 const PAUSE_AFTER_FAILED_STOP = 30_000;
 const DELIVERY_TIME = 600_000;
+/** Timers know nothing of a suspend, or of a clock that is set. */
+const LONGEST_TIMER = 10_000;
+/** A time that fell between two daemons is not missed. */
+const HANDOVER = 2000;
 
 /** Looks after one service: it reconciles when a file changes or a timer is due, and keeps one probe going. */
 export class Watcher {
@@ -46,6 +52,7 @@ export class Watcher {
   /** Processes whose end no file would tell. */
   #vital: ProcessId[] = [];
   #prober: Prober | null = null;
+  #sources: SourceWatch | null = null;
   #clock: LogClock | null = null;
 
   constructor(context: Context, folder: ServiceFolder, onChange: () => void) {
@@ -80,7 +87,7 @@ export class Watcher {
     await this.#turns;
     clearTimeout(this.#timer);
     this.#clock?.close();
-    await Promise.all([this.#prober?.stop(), this.#delivery]);
+    await Promise.all([this.#prober?.stop(), this.#sources?.close(), this.#delivery]);
   }
 
   #watchFolder(): FileWatch {
@@ -103,6 +110,7 @@ export class Watcher {
 
   /** Resolves to the time until the next turn, if one is due without any event. */
   async #turn(): Promise<number | null> {
+    const began = Date.now();
     const { record: before, origin } = await loadRecord(this.folder);
     // A folder can be seen before the first record that names its project.
     if (!this.folder.project?.startsWith("/"))
@@ -118,7 +126,9 @@ export class Watcher {
 
     let record = before;
     if (!isLeftAlone && performance.now() >= notBefore) {
-      const healed = await heal(this.#context, this.folder, before, null);
+      const healed = await heal(this.#context, this.folder, before, null, {
+        upSince: Date.now() - performance.now() - HANDOVER,
+      });
       record = healed.record;
       this.#lastError = "";
       if (healed.outcomes.at(-1)?.kind === "terminate-failed")
@@ -128,6 +138,10 @@ export class Watcher {
 
     const rest = Math.max(notBefore, this.#restingUntil) - performance.now();
     if (rest > 0 && !isLeftAlone) return rest;
+    if (record.phase.kind === "scheduled" && !isLeftAlone) {
+      // One that was due before this turn is waiting for a dependency.
+      return record.phase.at <= began ? PAUSE_AFTER_ERROR / 4 : Math.min(record.phase.at - Date.now(), LONGEST_TIMER);
+    }
     return record.phase.kind === "backoff" && !isLeftAlone ? timeUntil(record.phase.until, now()) : null;
   }
 
@@ -147,6 +161,13 @@ export class Watcher {
     if (this.#prober?.key !== key) {
       if (this.#prober) this.#context.defer(this.#prober.stop());
       this.#prober = key === null ? null : new Prober(this.#context, folder, key);
+    }
+    const launch = wanted ? (record?.launch ?? null) : null;
+    const { watch } = definitionOf(launch);
+    const globs = launch && watch ? JSON.stringify([launch.directory, watch]) : undefined;
+    if (this.#sources?.key !== globs) {
+      if (this.#sources) this.#context.defer(this.#sources.close());
+      this.#sources = launch && globs ? new SourceWatch(this.#context, folder, launch, globs) : null;
     }
     if (run === null) this.#clock?.close();
     this.#clock = run === null ? null : (this.#clock ?? new LogClock(this.#context, folder));

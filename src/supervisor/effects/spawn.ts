@@ -5,6 +5,7 @@ import { callBack } from "../checks/callback.ts";
 import { type Subject, subjectOf } from "../checks/commands.ts";
 import { askStatus, saysUp } from "../checks/controls.ts";
 import { requireFreeAddresses, requireFreePort } from "../checks/ports.ts";
+import { surveySources } from "../checks/sources.ts";
 import type { Context } from "../context.ts";
 import { type HeldKeeper, spawnKeeper } from "../keeper/spawn.ts";
 import { type Invocation, invocationOf, NOTHING } from "../launch/invocation.ts";
@@ -31,6 +32,7 @@ export async function spawnRun(
 ): Promise<{ outcome: Outcome; keeper: HeldKeeper | null }> {
   const launch = { ...action.launch, isExternal: false };
   const id = newRunId();
+  const sources = (await surveySources(context.storage, launch))?.digest;
   try {
     const { setting, main, hook } = prepare(folder.name, launch);
     const { control, keep_stdin_open: keepStdinOpen, log, pid_file } = setting.definition;
@@ -62,10 +64,13 @@ export async function spawnRun(
       health: null,
       log: logStart,
     };
-    return { outcome: { kind: "spawned", action, run }, keeper };
+    return { outcome: { kind: "spawned", action, run, sources }, keeper };
   } catch (error) {
     context.signal.throwIfAborted();
-    return { outcome: { kind: "spawn-failed", action, failure: failureToLaunch(asObstacle(error)) }, keeper: null };
+    return {
+      outcome: { kind: "spawn-failed", action, failure: failureToLaunch(asObstacle(error)), sources },
+      keeper: null,
+    };
   }
 }
 

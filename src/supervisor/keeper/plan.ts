@@ -33,9 +33,11 @@ export function withTag({ argv, environment }: Invocation, run: string): string[
   return ["/bin/sh", "-c", script, `${tagOf(run)}`, ...pastTheShell(argv, environment)];
 }
 
-function renderExec({ argv, cwd, environment }: Invocation, umask: number, run: string): string {
+function renderExec({ argv, cwd, environment, uid }: Invocation, umask: number, run: string): string {
   const variables = Object.entries({ ...environment, [MARKER_VARIABLE]: run }).filter(([name]) => isExportable(name));
   return [
+    // Or else it could not open /dev/stdout, which is root's pipe.
+    ...(uid === undefined ? [] : [`chown ${uid} /dev/fd/1 2>/dev/null`]),
     `umask ${umask.toString(8).padStart(3, "0")}`,
     `cd ${quote(cwd)} || exit 126`,
     "unset LC_ALL OLDPWD PATH",

@@ -3,6 +3,7 @@ import { basename } from "node:path";
 import { type KeyPath, KeyProblem } from "../../config/errors.ts";
 import type { Command } from "../../config/keys/values.ts";
 import { replaceReferences } from "../../config/references.ts";
+import { asAccount, isOtherUser } from "./account.ts";
 import type { Setting } from "./setting.ts";
 import { findFinalProgram, scanQuoting } from "./shell-syntax.ts";
 
@@ -13,6 +14,8 @@ export interface Invocation {
   environment: Record<string, string>;
   /** The program that will be looked up, where that can be told beforehand. */
   program: string | null;
+  /** The user that it runs as, if that is another. */
+  uid?: number;
 }
 
 /** For a run whose service is started, or has been started, by other means. */
@@ -22,6 +25,12 @@ const SHELLS = new Set(["sh", "ash", "bash", "dash", "ksh", "zsh"]);
 
 /** Expands a service's command, or one of its probe or control commands. */
 export function invocationOf(setting: Setting, command: Command, key: KeyPath): Invocation {
+  const own = expandCommand(setting, command, key);
+  const { account } = setting;
+  return isOtherUser(account) ? { ...own, ...asAccount(account, own.argv, own.environment), uid: account.uid } : own;
+}
+
+function expandCommand(setting: Setting, command: Command, key: KeyPath): Invocation {
   const cwd = setting.locate(setting.definition.cwd, ["cwd"]);
   const environment: Record<string, string> = { ...setting.environment, PWD: cwd };
 

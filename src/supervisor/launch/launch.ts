@@ -5,6 +5,8 @@ import { KeyProblem } from "../../config/errors.ts";
 import { BAD_PORT, parseService, SERVICE_NAME, type ServiceDefinition } from "../../config/keys/service-keys.ts";
 import { findReferences } from "../../config/references.ts";
 import type { Environment } from "../../config/storage.ts";
+import { splitName } from "../store/folder.ts";
+import { findAccount } from "./account.ts";
 import { inheritable, resolveSetting } from "./setting.ts";
 
 /**
@@ -28,6 +30,9 @@ export const launchSchema = v.object({
   keys: v.record(v.string(), v.unknown()),
   caller: v.record(v.string(), v.string()),
   umask: v.number(),
+  account: v.optional(v.object({ name: v.string(), uid: v.number(), gid: v.number(), home: v.string() })),
+  /** The caller's, for a schedule that names none. */
+  timezone: v.optional(v.string()),
   port: v.nullable(v.number()),
   peerPorts: v.record(v.string(), v.number()),
   dependencies: v.array(v.object({ name: v.pipe(v.string(), v.regex(SERVICE_NAME)), isUsers: v.boolean() })),
@@ -53,12 +58,19 @@ export function isStartedByPlugin({ keys }: Launch): boolean {
   return isCallback((keys.control as { start?: unknown } | undefined)?.start);
 }
 
+interface Surroundings {
+  dependencies: Launch["dependencies"];
+  secretVariables: readonly string[];
+  /** What "auto" stands for, by the name of the replica or of the other service. */
+  autoPorts: Record<string, number>;
+}
+
 /** Settles a declaration against the caller's environment. Throws a `KeyProblem` for a reference with no value. */
 export function captureLaunch(
   name: string,
   declaration: Declaration,
   environment: Environment,
-  { dependencies, secretVariables }: { dependencies: Launch["dependencies"]; secretVariables: readonly string[] },
+  { dependencies, secretVariables, autoPorts }: Surroundings,
 ): Launch {
   const { file, directory, plugin, profile, keys, definition } = declaration;
   const caller = inheritable(environment);
@@ -71,6 +83,8 @@ export function captureLaunch(
     keys,
     caller,
     umask: process.umask(),
+    ...(definition.user !== undefined && { account: findAccount(definition.user) }),
+    ...(definition.schedule !== undefined && { timezone: new Intl.DateTimeFormat().resolvedOptions().timeZone }),
     port: null,
     peerPorts: {},
     dependencies,
@@ -78,14 +92,15 @@ export function captureLaunch(
 
   // Ports may come from variables and variables may hold ports, so the first pass does without what is not known yet.
   const early = resolveSetting(name, draft, definition, "lenient");
-  const portOf = (port: number | string): number => {
-    const number = parsePort(early.expand(`${port}`, ["port"]));
-    if (number === null) throw new KeyProblem(["port"], ...BAD_PORT);
+  const portOf = (owner: string, port: number | string): number => {
+    const first = port === "auto" ? null : parsePort(early.expand(`${port}`, ["port"]));
+    const number = first === null ? autoPorts[owner] : first + splitName(owner).instance;
+    if (number === undefined || number > 65_535) throw new KeyProblem(["port"], ...BAD_PORT);
     return number;
   };
-  draft.port = definition.port === undefined ? null : portOf(definition.port);
+  draft.port = definition.port === undefined ? null : portOf(name, definition.port);
   draft.peerPorts = Object.fromEntries(
-    Object.entries(declaration.peerPorts).map(([peer, port]) => [peer, portOf(port)]),
+    Object.entries(declaration.peerPorts).map(([peer, port]) => [peer, portOf(peer, port)]),
   );
 
   const setting = resolveSetting(name, draft, definition, "strict");

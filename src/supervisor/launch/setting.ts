@@ -7,11 +7,13 @@ import { looksSecret } from "../../config/secret.ts";
 import { type Environment, expandTilde } from "../../config/storage.ts";
 import { readTextFile } from "../../config/text-file.ts";
 import { MARKER_VARIABLE } from "../processes/marker.ts";
+import { splitName } from "../store/folder.ts";
 import type { Launch } from "./launch.ts";
 
 /** The surroundings of a service's commands at this moment: its variables, and the values of its references. */
 export interface Setting {
   definition: ServiceDefinition;
+  account: Launch["account"];
   port: number | null;
   directory: string;
   environment: Record<string, string>;
@@ -57,6 +59,11 @@ export function resolveSetting(
   definition: ServiceDefinition,
   mode: "strict" | "lenient",
 ): Setting {
+  const { service, instance } = splitName(name);
+  const { account } = launch;
+  const ofAccount = new Map(
+    Object.entries(account ? { HOME: account.home, USER: account.name, LOGNAME: account.name } : {}),
+  );
   const usedFromCaller = new Set<string>();
   const fromFiles = new Map<string, string>();
   const fileOf = new Map<string, string>();
@@ -68,9 +75,9 @@ export function resolveSetting(
     return Object.hasOwn(launch.caller, variable) ? launch.caller[variable] : undefined;
   };
   const lookup = (variable: string): string | undefined =>
-    own.get(variable) ?? fromFiles.get(variable) ?? fromCaller(variable);
+    own.get(variable) ?? fromFiles.get(variable) ?? ofAccount.get(variable) ?? fromCaller(variable);
   const valueFor = (reference: Reference, key: KeyPath): string => {
-    if (reference.kind === "instance") return "0";
+    if (reference.kind === "instance") return `${instance}`;
     if (reference.kind === "env") {
       const value = lookup(reference.name);
       const chosen = reference.fallback === null ? value : value || reference.fallback;
@@ -109,7 +116,7 @@ export function resolveSetting(
     });
   }
   if (launch.port !== null) own.set("PORT", `${launch.port}`);
-  own.set("ZUSH_SERVICE", name).set("ZUSH_INSTANCE", "0");
+  own.set("ZUSH_SERVICE", service).set("ZUSH_INSTANCE", `${instance}`);
   for (const [variable, value] of Object.entries(definition.env)) {
     tolerate(() => own.set(variable, expand(value, ["env", variable])));
   }
@@ -125,15 +132,21 @@ export function resolveSetting(
     .filter(({ length }) => length >= SHORTEST_SECRET);
   return {
     definition,
+    account,
     port: launch.port,
     directory: launch.directory,
-    environment: Object.fromEntries([["PATH", DEFAULT_PATH], ...inherited, ...fromFiles, ...own]),
+    environment: Object.fromEntries([["PATH", DEFAULT_PATH], ...inherited, ...ofAccount, ...fromFiles, ...own]),
     get origins() {
       const ownOrigins = [...own.keys()].map(
         (variable) =>
           [variable, Object.hasOwn(definition.env, variable) ? "env" : variable === "PORT" ? "port" : "zush"] as const,
       );
-      return new Map([...inherited.map(([variable = ""]) => [variable, "caller"] as const), ...fileOf, ...ownOrigins]);
+      return new Map([
+        ...inherited.map(([variable = ""]) => [variable, "caller"] as const),
+        ...[...ofAccount.keys()].map((variable) => [variable, "user"] as const),
+        ...fileOf,
+        ...ownOrigins,
+      ]);
     },
     usedFromCaller,
     warnings,

@@ -13,6 +13,7 @@ import {
   STOPPED,
 } from "./record.ts";
 import { stay } from "./steps.ts";
+import { isScheduled, keepOnSchedule, waitForNext } from "./timetable.ts";
 import type { Decision, Observation } from "./vocabulary.ts";
 
 /** An end that nobody asked for. */
@@ -40,6 +41,8 @@ export function afterTermination(record: ServiceRecord, observation: Observation
       { type: "service.stopped", run: run.id, reason: exit?.signal ? `ended by ${exit.signal}` : reason, exit },
     ];
     if (cause.kind !== "restart" || !observation.wanted) return { record: stopped, actions: [], events };
+    if (isScheduled(cause.launch))
+      return { record: waitForNext({ ...stopped, launch: cause.launch }, now.wall), actions: [], events };
     // Due at once. If the caller is killed before it starts the next run, a sweep does.
     return {
       record: { ...stopped, launch: cause.launch, streak: 0, phase: { kind: "backoff", until: now } },
@@ -61,7 +64,10 @@ export function afterTermination(record: ServiceRecord, observation: Observation
     : judge(definition, run, exit, wasReady, byReboot);
 
   const streak = byReboot || readyFor >= definition.backoff.reset_after ? 0 : record.streak;
-  const next = afterFailure({ ...ended, streak }, { ...verdict, wasReady, at, run: run.id, byReboot });
+  const next = keepOnSchedule(
+    afterFailure({ ...ended, streak }, { ...verdict, wasReady, at, run: run.id, byReboot }),
+    Math.max(at.wall, run.startedAt.wall),
+  );
   const exited: Occurrence = {
     type: "service.exited",
     run: run.id,

@@ -1,5 +1,5 @@
 import { type ServiceDefinition, startTimeoutOf } from "../../config/keys/service-keys.ts";
-import { formatDuration } from "../../config/units.ts";
+import { formatDuration, formatSize } from "../../config/units.ts";
 import { definitionOf } from "../launch/launch.ts";
 import { classOf, failureOfRun } from "./failures.ts";
 import { hasReadinessCheck, retriesOf } from "./policy.ts";
@@ -38,6 +38,11 @@ export function assess(
   if (!observation.wanted && !isExplicit) return beginStopping(record, run, { kind: "stop" }, "no longer wanted");
 
   const definition = definitionOf(record.launch);
+  if (evidence?.kind === "memory") {
+    const message = `used ${formatSize(evidence.used)} of memory, more than its max_memory of ${formatSize(definition.max_memory ?? 0)}`;
+    const failure = failureOfRun(run, "memory-limit", message, "look for a leak, or raise max_memory");
+    return beginStopping(record, run, { kind: "fault", failure }, message);
+  }
   return phase.kind === "starting"
     ? assessStart(record, definition, run, observation.run, evidence, now)
     : assessHealth(record, definition, run, observation.run, evidence);

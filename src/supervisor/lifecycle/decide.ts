@@ -6,6 +6,7 @@ import { failureEvent } from "./failures.ts";
 import { attempted, fulfil } from "./fulfil.ts";
 import { type Instant, type Run, runOf, type ServiceRecord, STOPPED } from "./record.ts";
 import { andThen, beginStopping, stay } from "./steps.ts";
+import { keepOnSchedule } from "./timetable.ts";
 import type { Action, Decision, Observation, Outcome, Request } from "./vocabulary.ts";
 
 /**
@@ -32,10 +33,15 @@ export function decide(
       return andThen(assess(record, observation, input, now), (assessed) => fulfil(assessed, observation, input, now));
     case "spawned": {
       const { action, run } = input;
-      const reason = action.automatic ? `restart ${record.restarts + 1}` : "requested";
+      const reason = !action.automatic
+        ? "requested"
+        : record.phase.kind === "scheduled"
+          ? "on schedule"
+          : `restart ${record.restarts + 1}`;
       return {
         record: {
           ...attempted(record, action),
+          ...(input.sources && { sources: input.sources }),
           launch: { ...action.launch, isExternal: false },
           phase: { kind: "starting", run },
         },
@@ -45,8 +51,14 @@ export function decide(
     }
     case "spawn-failed": {
       const { action, failure } = input;
-      const base = action.automatic ? record : attempted(record, action);
-      const decision = afterFailure(base, { state: "failed", failure, wasReady: false, at: now, run: null });
+      const base = {
+        ...(action.automatic ? record : attempted(record, action)),
+        ...(input.sources && { sources: input.sources }),
+      };
+      const decision = keepOnSchedule(
+        afterFailure(base, { state: "failed", failure, wasReady: false, at: now, run: null }),
+        now.wall,
+      );
       // An explicit start sets the intent here, but an automatic one must not bring back one that was just withdrawn.
       const isKept = !action.automatic && decision.actions.length === 0;
       return isKept ? { ...decision, actions: [{ kind: "want" }] } : decision;

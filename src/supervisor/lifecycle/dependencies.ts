@@ -4,9 +4,11 @@ import { isAlive } from "../processes/table.ts";
 import { neighbourOf, type ServiceFolder } from "../store/folder.ts";
 import { isWanted } from "../store/intent.ts";
 import { loadRecord } from "../store/recover.ts";
+import { currentReplicas } from "../store/replicas.ts";
 import { now } from "./clock.ts";
 import { foresee } from "./foresee.ts";
 import { type Run, runOf, type ServiceRecord } from "./record.ts";
+import { isScheduled } from "./timetable.ts";
 import type { Blocker, RunObservation } from "./vocabulary.ts";
 
 type ObserveRun = (folder: ServiceFolder, run: Run, definition: ServiceDefinition) => Promise<RunObservation>;
@@ -17,6 +19,7 @@ interface Search {
   cleared: Set<string>;
 }
 
+const STARTING = "is still starting";
 const FINAL_REASONS = { stopped: "is stopped", exited: "has exited", failed: "has failed", missing: "is gone" };
 
 /** The first dependency that is not ready, followed down to the one at fault. It takes none of their locks. */
@@ -31,11 +34,21 @@ export async function findBlocker(
     return { chain: [], reason: "its dependencies are being restarted", isFinal: false };
   for (const dependency of (launch?.dependencies ?? []).map((named) => neighbourOf(folder, named))) {
     if (search.cleared.has(dependency.path)) continue;
-    const blocker = await assessDependency(dependency, observeRun, search);
+    const blocker = await assessReplicas(dependency, observeRun, search);
     if (blocker) return { ...blocker, chain: [dependency.name, ...blocker.chain] };
     search.cleared.add(dependency.path);
   }
   return null;
+}
+
+/** One replica that is ready will do, once no other is on its way. */
+async function assessReplicas(first: ServiceFolder, observeRun: ObserveRun, search: Search): Promise<Blocker | null> {
+  const blockers = await Promise.all(
+    currentReplicas(first).map((folder) => assessDependency(folder, observeRun, search)),
+  );
+  if (blockers.includes(null))
+    return blockers.find((blocker) => blocker?.reason === STARTING && blocker.chain.length === 0) ?? null;
+  return blockers.find((blocker) => !blocker?.isFinal) ?? blockers[0] ?? null;
 }
 
 async function assessDependency(
@@ -60,6 +73,7 @@ async function assessDependency(
       ? { chain: [], reason: "depends on itself", isFinal: true }
       : findBlocker(folder, record, record.launch, observeRun, { trail: [...trail, folder.path], cleared });
 
+  if (observation.wanted && isScheduled(record.launch)) return null;
   if (phase.kind === "down") {
     // A task that is done still stands for what it needed: after db → migrate → web, web needs db.
     if (phase.state === "exited" && definitionOf(record.launch).task)
@@ -71,7 +85,7 @@ async function assessDependency(
     return phase.run.health?.ok === false ? pending(`is unhealthy: ${phase.run.health.message}`) : null;
   }
   if (phase.kind === "stopping") return pending("is stopping");
-  if (phase.kind === "starting" || phase.kind === "up") return pending("is still starting");
+  if (phase.kind === "starting" || phase.kind === "up") return pending(STARTING);
   const deeper = await lookFurther();
   if (deeper?.chain.length) return deeper;
   return pending(failure ? `${failure.message}, and is due to start again` : "is about to start");

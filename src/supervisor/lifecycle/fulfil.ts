@@ -4,11 +4,12 @@ import { describeBlocker, failureEvent, failureOfDependency, failureOfRun } from
 import { timeUntil } from "./policy.ts";
 import type { Failure, Instant, ServiceRecord } from "./record.ts";
 import { beginStopping, stay } from "./steps.ts";
-import type { Action, Decision, Observation, Request } from "./vocabulary.ts";
+import { isScheduled, runIfNotMissed, waitForNext } from "./timetable.ts";
+import type { Action, Decision, Observation, Request, SourceChange } from "./vocabulary.ts";
 
 /** Acts on a request, given a record that agrees with what was observed. */
 export function fulfil(record: ServiceRecord, observation: Observation, request: Request, now: Instant): Decision {
-  if (request.kind === "start" || request.kind === "restart") return begin(record, observation, request);
+  if (request.kind === "start" || request.kind === "restart") return begin(record, observation, request, now);
   const { phase, launch } = record;
   const { wanted, blocker } = observation;
   if (!wanted || launch === null) return stay(record);
@@ -19,13 +20,21 @@ export function fulfil(record: ServiceRecord, observation: Observation, request:
   });
   const { auto_restart } = definitionOf(launch);
 
+  if (request.kind === "heal" && request.change && request.change.from === record.sources)
+    return renew(record, launch, request.change, now);
+  if (phase.kind === "scheduled") {
+    const isDue = request.kind === "heal" && now.wall >= phase.at && blocker === null;
+    return isDue
+      ? runIfNotMissed(record, launch, phase.at, request.upSince ?? now.wall - now.uptime, now)
+      : stay(record);
+  }
   if (phase.kind === "waiting") {
     if (request.kind === "abandon") return abandon(record, phase.automatic, request.failure);
     if (request.kind === "resume" && phase.holder !== null) {
       return { record: { ...record, phase: { ...phase, holder: null } }, actions: [{ kind: "repeat" }], events: [] };
     }
     if (blocker === null) return request.kind === "review" ? stay(record) : spawn(phase.automatic);
-    const isHopeless = blocker.isFinal && !auto_restart;
+    const isHopeless = blocker.isFinal && !auto_restart && !isScheduled(launch);
     return isHopeless
       ? abandon(record, false, failureOfDependency(describeBlocker(record.name, blocker)))
       : stay(record);
@@ -46,6 +55,7 @@ export function attempted(
   record: ServiceRecord,
   { launch, automatic }: { launch: Launch; automatic: boolean },
 ): ServiceRecord {
+  if (automatic && record.phase.kind === "scheduled") return { ...record, failure: null };
   return automatic
     ? { ...record, restarts: record.restarts + 1 }
     : { ...record, launch, restarts: 0, streak: 0, failure: null };
@@ -55,6 +65,7 @@ function begin(
   record: ServiceRecord,
   { wanted, blocker }: Observation,
   { kind, launch, holder, bypassesControl }: Extract<Request, { launch: Launch }>,
+  now: Instant,
 ): Decision {
   const { phase } = record;
   const definition = definitionOf(record.launch);
@@ -62,6 +73,10 @@ function begin(
   const act = (next: ServiceRecord, ...actions: Action[]): Decision => ({ record: next, actions, events: [] });
 
   if (!("run" in phase)) {
+    if (wanted && kind === "start" && isScheduled(record.launch)) return stay(record);
+    // A start only puts a scheduled task on its timetable.
+    if (isScheduled(launch))
+      return act(waitForNext(attempted(record, { launch, automatic: false }), now.wall), ...intent);
     const isDone = wanted && definition.task && phase.kind === "down" && phase.state === "exited";
     if (isDone && kind === "start") return stay(record);
     if (blocker === null && holder === undefined) return act(record, { kind: "spawn", launch, automatic: false });
@@ -84,6 +99,15 @@ function begin(
   }
   const decision = beginStopping(record, phase.run, { kind: "restart", launch }, "restart requested");
   return { ...decision, actions: [...intent, ...decision.actions] };
+}
+
+/** Its files have changed: a run is replaced, and a service that is down or in backoff is tried again at once. */
+function renew(record: ServiceRecord, launch: Launch, { to, reason }: SourceChange, now: Instant): Decision {
+  const { phase } = record;
+  const noted = { ...record, sources: to };
+  if ("run" in phase) return beginStopping(noted, phase.run, { kind: "restart", launch }, reason);
+  const due = phase.kind === "waiting" ? phase : ({ kind: "backoff", until: now } as const);
+  return { record: { ...noted, streak: 0, phase: due }, actions: [{ kind: "repeat" }], events: [] };
 }
 
 /** With `auto_restart` it goes on waiting; without, its start has failed. */

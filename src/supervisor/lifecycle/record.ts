@@ -43,6 +43,8 @@ const phase = v.variant("kind", [
   v.object({ kind: v.literal("up"), run }),
   v.object({ kind: v.literal("stopping"), run, cause }),
   v.object({ kind: v.literal("backoff"), until: instant }),
+  /** A task between two runs. `at` is the time of day of the next, in milliseconds since 1970. */
+  v.object({ kind: v.literal("scheduled"), at: v.number() }),
   /** For its dependencies and, while it lives, for `holder`: a process that is restarting those. */
   v.object({ kind: v.literal("waiting"), automatic: v.boolean(), holder: v.nullable(processId) }),
   v.object({
@@ -58,6 +60,7 @@ export const pendingEventSchema = v.object({
   at: v.string(),
   type: v.picklist(EVENT_TYPES),
   service: v.string(),
+  instance: v.optional(v.number()),
   project: v.nullable(v.string()),
   run: v.nullable(v.string()),
   reason: v.string(),
@@ -76,6 +79,7 @@ export const recordSchema = v.object({
   lastExit: v.nullable(exit),
   failure: v.nullable(failure),
   launch: v.nullable(launchSchema),
+  sources: v.optional(v.string()),
   outbox: v.array(pendingEventSchema),
 });
 
@@ -88,7 +92,7 @@ export type Failure = v.InferOutput<typeof failure>;
 export type Instant = v.InferOutput<typeof instant>;
 export type PendingEvent = v.InferOutput<typeof pendingEventSchema>;
 /** An event as the decision function states it. */
-export type Occurrence = Omit<PendingEvent, "id" | "at" | "service" | "project">;
+export type Occurrence = Omit<PendingEvent, "id" | "at" | "service" | "instance" | "project">;
 
 export const STOPPED: Phase = { kind: "down", state: "stopped", abandoned: false };
 

@@ -47,7 +47,7 @@ export function verifyEvents(events: readonly ServiceEvent[]): Violation[] {
       continue;
     }
 
-    const key = JSON.stringify([project, service]);
+    const key = JSON.stringify([project, service, event.instance ?? 0]);
     const track = tracks.get(key);
     const { from, to } = LEGAL[type];
     if (track && !from.includes(track.stage)) complain(`${type} cannot happen while it is ${track.stage}`);

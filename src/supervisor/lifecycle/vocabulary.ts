@@ -38,11 +38,26 @@ export type Evidence = { run: string /** `control.status` vouches for its health
   | { kind: "health"; result: ProbeResult; attempts: number }
   /** `control.status` says that it is down. */
   | { kind: "gone" }
+  /** It uses more than its `max_memory`. */
+  | { kind: "memory"; used: number }
 );
+
+/** The files of `watch` are no longer those of the digest `from`. It is dropped if the record has another by now. */
+export interface SourceChange {
+  from: string;
+  to: string;
+  reason: string;
+}
+
+export interface Circumstances {
+  change?: SourceChange | undefined;
+  /** The time of day since which the asker has been watching the schedule. By default, since the machine came up. */
+  upSince?: number;
+}
 
 export type Request =
   /** `review` takes note of what happened; `heal` may also start a run, and `resume` only one that is waiting. */
-  | { kind: "review" | "heal" | "resume"; evidence: Evidence | null }
+  | ({ kind: "review" | "heal" | "resume"; evidence: Evidence | null } & Circumstances)
   /** With a `holder`, the new run waits until that process resumes it, or dies. */
   | { kind: "start" | "restart"; launch: Launch; evidence: Evidence | null; holder?: ProcessId; bypassesControl?: true }
   /** The start that it was waiting for has failed. */
@@ -65,8 +80,8 @@ export type Action =
 
 /** How an action turned out. */
 export type Outcome =
-  | { kind: "spawned"; action: SpawnAction; run: Run }
-  | { kind: "spawn-failed"; action: SpawnAction; failure: Failure }
+  | { kind: "spawned"; action: SpawnAction; run: Run; sources?: string | undefined }
+  | { kind: "spawn-failed"; action: SpawnAction; failure: Failure; sources?: string | undefined }
   /** `doubt` says why zush cannot vouch for a service that lives outside its process tree. */
   | { kind: "terminated"; doubt?: string }
   /** A plugin's `start` has returned without having the command spawned. */

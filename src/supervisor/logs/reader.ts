@@ -57,7 +57,13 @@ export function readLogs(
 
 export function linesOf({ folder, time, lines }: LogBatch): LogLine[] {
   const at = new Date(time).toISOString();
-  return lines.map((line) => ({ at, service: folder.name, project: folder.project, line: line.toString() }));
+  return lines.map((line) => ({
+    at,
+    service: folder.service,
+    instance: folder.instance,
+    project: folder.project,
+    line: line.toString(),
+  }));
 }
 
 class Source {

@@ -2,7 +2,7 @@ import type { Context } from "../context.ts";
 import { borrow } from "../store/loan.ts";
 import { neededByOthers } from "./order.ts";
 import type { Step } from "./start-plan.ts";
-import { inspect } from "./status.ts";
+import { inspectReplica } from "./status.ts";
 import type { Target } from "./target.ts";
 import { ENDED } from "./wait.ts";
 
@@ -16,7 +16,7 @@ export async function borrowAll(
 ): Promise<(isOwn?: (step: Step) => boolean) => Promise<Target[]>> {
   const loans = await Promise.all(
     plan.map(async (step) => {
-      const { desired, up, state } = await inspect(context, step.target, { probe: false });
+      const { desired, up, state } = await inspectReplica(context, step.target, { probe: false });
       return {
         step,
         giveBack: await borrow(step.target.folder, desired !== "running" || (!up && ENDED.includes(state))),

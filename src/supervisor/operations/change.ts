@@ -3,17 +3,21 @@ import type { ZushError } from "../../config/errors.ts";
 import type { Context } from "../context.ts";
 import type { ChangeResult } from "../shapes.ts";
 import { isWanted } from "../store/intent.ts";
+import { isRemovable, removeAll } from "./remove.ts";
+import { replicasOf } from "./replicas.ts";
 import { reportChanges, type Verb } from "./report.ts";
 import { NotRunningError, signal } from "./signal.ts";
 import { startAll } from "./start.ts";
 import { planStart } from "./start-plan.ts";
-import { stopAll } from "./stop.ts";
+import { stopServices } from "./stop.ts";
 import type { Changes, Target } from "./target.ts";
 
 export interface ChangeOrder {
   verb: Verb;
   /** For `signal`. */
   signal?: NodeJS.Signals;
+  /** For `scale`. */
+  count?: number;
   /** The services stand for "all", so those that the verb does not suit are passed over. */
   isAll: boolean;
   wait: boolean;
@@ -36,24 +40,33 @@ export async function changeServices(
   return report;
 }
 
-export function isPartOfAll({ folder, declaration }: Target, verb: Verb): boolean {
-  if (verb !== "start" && verb !== "restart") return true;
+export function isPartOfAll(target: Target, verb: Verb): boolean {
+  const { folder, declaration } = target;
+  if (verb === "remove") return isRemovable(target);
+  if (verb !== "start" && verb !== "restart" && verb !== "scale") return true;
   if (!isDeclaration(declaration)) return declaration !== null;
   const { autostart, task } = declaration.definition;
   return autostart || (verb === "restart" && !task && isWanted(folder));
 }
 
 async function carryOut(context: Context, targets: readonly Target[], order: ChangeOrder): Promise<Changes> {
-  const { verb, isAll } = order;
-  if (verb === "stop") return stopAll(context, targets, order);
-  if (verb === "start" || verb === "restart")
-    return startAll(context, await planStart(context, targets, verb === "restart"), order);
-  const entries = targets.map(async (target) => {
-    const change = await signal(context, target, order.signal ?? "reload", order);
-    return [
-      target,
-      isAll && change.error instanceof NotRunningError ? { changed: false, error: null } : change,
-    ] as const;
-  });
+  const { verb, isAll, count, dryRun } = order;
+  if (verb === "stop" || count === 0) return stopServices(context, targets, order);
+  if (verb === "remove") return removeAll(context, targets, order);
+  if (verb === "start" || verb === "restart" || verb === "scale")
+    return startAll(
+      context,
+      await planStart(context, targets, { restart: () => verb === "restart", count, dryRun }),
+      order,
+    );
+  const entries = targets
+    .flatMap((target) => replicasOf(target))
+    .map(async (target) => {
+      const change = await signal(context, target, order.signal ?? "reload", order);
+      return [
+        target,
+        isAll && change.error instanceof NotRunningError ? { changed: false, error: null } : change,
+      ] as const;
+    });
   return new Map(await Promise.all(entries));
 }

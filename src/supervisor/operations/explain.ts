@@ -2,6 +2,7 @@ import { ZushError } from "../../config/errors.ts";
 import { definitionOf } from "../launch/launch.ts";
 import { maskOf } from "../launch/setting.ts";
 import type { Failure, ServiceRecord } from "../lifecycle/record.ts";
+import { isScheduled } from "../lifecycle/timetable.ts";
 import { excerptOfLog } from "../logs/tail.ts";
 import type { ServiceFolder } from "../store/folder.ts";
 
@@ -19,12 +20,12 @@ export function errorOf(folder: ServiceFolder, record: ServiceRecord | null, fai
     `${folder.name} ${failure.message}${willRetry ? STAYS_WANTED : ""}`,
     ...(output.length > 0 ? ["last output:", ...output.map((line) => `  ${line}`)] : []),
   ];
-  const giveUp = willRetry ? `to give up, run zush services ${folder.name} --stop` : null;
-  const readOn = output.length > 0 ? `zush logs ${folder.name} shows all its output` : null;
+  const giveUp = willRetry ? `to give up, run zush services ${folder.service} --stop` : null;
+  const readOn = output.length > 0 ? `zush logs ${folder.service} shows all its output` : null;
   return new ZushError(failure.kind, lines.join("\n"), {
     hint: [failure.hint ?? readOn, giveUp].filter(Boolean).join("; ") || undefined,
     recoverable: failure.recoverable,
-    details: { service: folder.name, output, lastExit: failure.run === null ? null : (record?.lastExit ?? null) },
+    details: { service: folder.service, output, lastExit: failure.run === null ? null : (record?.lastExit ?? null) },
   });
 }
 
@@ -33,20 +34,20 @@ export function requireReady(folder: ServiceFolder, record: ServiceRecord): void
   const { phase, failure } = record;
   if (phase.kind === "up" && phase.run.health?.ok === false) {
     throw new ZushError("unhealthy", `${folder.name} is running but unhealthy: ${phase.run.health.message}`, {
-      hint: `zush services ${folder.name} --restart replaces it`,
+      hint: `zush services ${folder.service} --restart replaces it`,
       recoverable: true,
-      details: { service: folder.name },
+      details: { service: folder.service },
     });
   }
   const isDone = phase.kind === "down" && phase.state === "exited" && definitionOf(record.launch).task;
-  if (phase.kind === "up" || isDone) return;
+  if (phase.kind === "up" || isDone || (isScheduled(record.launch) && phase.kind !== "down")) return;
   if (failure !== null) throw errorOf(folder, record, failure);
   const wasStopped =
     phase.kind === "stopping" || phase.kind === "waiting" || (phase.kind === "down" && phase.state === "stopped");
   const what = wasStopped ? "was stopped" : "exited with code 0";
   throw new ZushError(wasStopped ? "stopped" : "exited", `${folder.name} ${what} before it was ready`, {
     recoverable: true,
-    details: { service: folder.name },
+    details: { service: folder.service },
   });
 }
 

@@ -8,15 +8,17 @@ import { Roster } from "../daemon/roster.ts";
 import { definitionOf } from "../launch/launch.ts";
 import { deliverFor } from "../notify/notify.ts";
 import type { ServiceEvent, ServiceStatus } from "../shapes.ts";
+import { nameOf, splitName } from "../store/folder.ts";
 import { JournalCursor } from "../store/journal.ts";
 import { tryLock } from "../store/lock.ts";
 import { peekRecord } from "../store/record-file.ts";
 import { borrowAll } from "./borrow.ts";
 import { DependencyError, withoutRetry } from "./explain.ts";
+import { replicasOf } from "./replicas.ts";
 import { distinct } from "./report.ts";
 import { startAll } from "./start.ts";
 import type { Step } from "./start-plan.ts";
-import { inspect, watcherLock } from "./status.ts";
+import { inspectReplica, watcherLock } from "./status.ts";
 import { stopAll } from "./stop.ts";
 import { ENDED } from "./wait.ts";
 
@@ -43,7 +45,7 @@ export async function holdUp(context: Context, plan: readonly Step[], { leave, t
   const targets = plan.map(({ target }) => target);
   const journal = new JournalCursor(context.storage);
   journal.read();
-  const keys = new Set(targets.map(({ folder }) => `${folder.project}\0${folder.name}`));
+  const keys = new Set(targets.map(({ folder }) => `${folder.project}\0${folder.service}`));
   let lastLine = "";
   const news = (): ServiceEvent[] => {
     const events = journal.read().filter(({ project, service }) => keys.has(`${project}\0${service}`));
@@ -85,8 +87,8 @@ export async function holdUp(context: Context, plan: readonly Step[], { leave, t
       const isNews = wasStarting && startErrors !== null;
       wasStarting = startErrors === null;
       const events = news();
-      for (const { type, service } of events)
-        if (type === "service.exited" || type === "service.failed") hasEnded.add(service);
+      for (const event of events)
+        if (event.type === "service.exited" || event.type === "service.failed") hasEnded.add(nameOf(event));
       if (context.signal.aborted || leave.aborted) ending = { exitCode: context.signal.aborted ? 130 : 0, errors: [] };
       else if (events.length > 0 || isNews || isTick)
         ending = await judge(context, plan, wasStarting ? null : startErrors, hasEnded);
@@ -104,7 +106,11 @@ export async function holdUp(context: Context, plan: readonly Step[], { leave, t
   const reporter = setInterval(news, TURN);
   const closing = { ...context, signal: new AbortController().signal };
   const leaving = await giveBack(({ isNamed }) => isNamed);
-  const stops = await stopAll(closing, leaving, { dryRun: false, keepsFailure: true }).finally(() =>
+  // It may have been scaled up meanwhile.
+  const added = leaving
+    .flatMap((target) => replicasOf(target))
+    .filter(({ folder }) => !targets.some((known) => known.folder.path === folder.path));
+  const stops = await stopAll(closing, [...leaving, ...added], { dryRun: false, keepsFailure: true }).finally(() =>
     clearInterval(reporter),
   );
   // In a container, the daemon does not outlive this process.
@@ -118,7 +124,9 @@ export async function holdUp(context: Context, plan: readonly Step[], { leave, t
   };
 }
 
-function describeEvent({ service, type, reason }: ServiceEvent): string {
+function describeEvent(event: ServiceEvent): string {
+  const { type, reason } = event;
+  const service = nameOf(event);
   const what = type.replace("service.", "");
   if (type === "service.exited" || type === "service.failed") return `${service} ${reason}`;
   return reason === "requested" ? `${service} ${what}` : `${service} ${what}: ${reason}`;
@@ -131,16 +139,18 @@ async function judge(
   startErrors: ZushError[] | null,
   hasEnded: ReadonlySet<string>,
 ): Promise<Ending | null> {
-  const statuses = await Promise.all(plan.map(({ target }) => inspect(context, target, { probe: false })));
+  const statuses = await Promise.all(plan.map(({ target }) => inspectReplica(context, target, { probe: false })));
   const isOver = ({ state }: ServiceStatus): boolean => state === "stopped" || ENDED.includes(state);
+  // A replica that has been stopped by itself was scaled away.
+  const isScaledAway = ({ name, state }: ServiceStatus): boolean => state === "stopped" && splitName(name).instance > 0;
   const errorsOf = ({ name, reason }: ServiceStatus): ZushError[] => {
-    const own = startErrors?.find(({ details }) => details.service === name);
+    const own = startErrors?.find(({ details }) => details.service === splitName(name).service);
     return reason === null
       ? []
       : [
           own ??
             new ZushError("exited", `${name} ${reason}`, {
-              hint: `zush logs ${name} shows its output`,
+              hint: `zush logs ${splitName(name).service} shows its output`,
               details: { service: name },
             }),
         ];
@@ -150,6 +160,7 @@ async function judge(
     (status, index) =>
       definitionOf(plan[index]?.launch ?? null).essential &&
       isOver(status) &&
+      !isScaledAway(status) &&
       (startErrors !== null || hasEnded.has(status.name)),
   );
   if (essential) {
@@ -157,7 +168,8 @@ async function judge(
     const failure = plan
       .map(({ target }) => target.folder.name === essential.name && peekRecord(target.folder))
       .find((record) => record !== false)?.failure;
-    const isOwnExit = !/start-timeout|unhealthy|port-in-use/.test(failure?.kind ?? "") && failure?.run !== null;
+    const isOwnExit =
+      !/start-timeout|unhealthy|port-in-use|memory-limit/.test(failure?.kind ?? "") && failure?.run !== null;
     const ownCode = (isOwnExit && essential.lastExit?.code) || (essential.state === "exited" ? 0 : 1);
     const exitCode = essential.state === "stopped" ? 0 : ownCode;
     return { exitCode, errors: exitCode === 0 ? [] : errorsOf(essential) };

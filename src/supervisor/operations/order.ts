@@ -2,6 +2,7 @@ import type { Storage } from "../../config/storage.ts";
 import { neighbourOf, type ServiceFolder } from "../store/folder.ts";
 import { isWanted } from "../store/intent.ts";
 import { allFolders, peekRecord } from "../store/record-file.ts";
+import { currentReplicas } from "../store/replicas.ts";
 import type { Target } from "./target.ts";
 
 /**
@@ -32,7 +33,9 @@ export function recordedDependencies(targets: readonly Target[]): Map<Target, Ta
 }
 
 export function dependencyFolders(folder: ServiceFolder): ServiceFolder[] {
-  return (peekRecord(folder)?.launch?.dependencies ?? []).map((dependency) => neighbourOf(folder, dependency));
+  return (peekRecord(folder)?.launch?.dependencies ?? []).flatMap((dependency) =>
+    currentReplicas(neighbourOf(folder, dependency)),
+  );
 }
 
 /** The folders of all that wanted services outside `leaving` depend on, directly or not. */

@@ -3,15 +3,18 @@ import type { Context } from "../context.ts";
 import { daemonSettled } from "../daemon/control.ts";
 import type { ChangeResult, ServiceStatus } from "../shapes.ts";
 import { DependencyError } from "./explain.ts";
+import { foldChanges } from "./replicas.ts";
 import { inspect } from "./status.ts";
 import type { Change, Changes, Target } from "./target.ts";
 
-export type Verb = "start" | "restart" | "stop" | "reload" | "signal";
+export type Verb = "start" | "restart" | "stop" | "reload" | "signal" | "scale" | "remove";
 
 const WORDING: Record<Verb, { done: string; already: string }> = {
   start: { done: "started", already: "already started" },
   restart: { done: "restarted", already: "not restarted" },
   stop: { done: "stopped", already: "already stopped" },
+  scale: { done: "scaled", already: "at that scale already" },
+  remove: { done: "removed", already: "not on record" },
   reload: { done: "reloaded", already: "not running" },
   signal: { done: "signalled", already: "not running" },
 };
@@ -21,9 +24,10 @@ export async function reportChanges(
   context: Context,
   verb: Verb,
   named: readonly Target[],
-  changes: Changes,
+  ofReplicas: Changes,
   dryRun: boolean,
 ): Promise<{ result: ChangeResult; errors: ZushError[] }> {
+  const changes = foldChanges(ofReplicas);
   const isNamed = new Set(named);
   const namesWhere = (test: (change: Change, target: Target) => boolean): string[] =>
     [...changes].filter(([target, change]) => test(change, target)).map(([{ folder }]) => folder.name);
@@ -36,7 +40,8 @@ export async function reportChanges(
   const { done, already } = WORDING[verb];
   const didIt = (own: boolean): string[] =>
     namesWhere(
-      ({ changed, error }, target) => changed && !error && (verb !== "restart" || isNamed.has(target)) === own,
+      ({ changed, error }, target) =>
+        changed && !error && ((verb !== "restart" && verb !== "scale") || isNamed.has(target)) === own,
     );
   const message = [
     sentence(didIt(false), (names) => `${dryRun ? "would start" : "started"} ${names}`),
@@ -74,7 +79,9 @@ export async function inspectAll(
   targets: readonly Target[],
   options: { probe: boolean },
 ): Promise<{ statuses: ServiceStatus[]; errors: ZushError[] }> {
-  const results = await Promise.allSettled(targets.map((target) => inspect(context, target, options)));
+  const results = await Promise.allSettled(
+    targets.map((target) => inspect(context, target, { ...options, usage: true })),
+  );
   context.signal.throwIfAborted();
   const statuses = results.flatMap((result) => (result.status === "fulfilled" ? [result.value] : []));
   for (const { name, warnings } of statuses) for (const warning of warnings) context.report("warning", name, warning);

@@ -2,15 +2,19 @@ import { isDeclaration } from "../../config/declaration.ts";
 import { KeyProblem, toZushError, UsageError, type ZushError } from "../../config/errors.ts";
 import type { Context } from "../context.ts";
 import { obstacleTo } from "../effects/spawn.ts";
+import { autoPortOf } from "../launch/auto-port.ts";
 import { captureLaunch, type Launch } from "../launch/launch.ts";
 import { failureToLaunch } from "../lifecycle/failures.ts";
 import { runOf } from "../lifecycle/record.ts";
+import { neighbourOf } from "../store/folder.ts";
 import { loadRecord } from "../store/recover.ts";
+import { readScale, type Scale } from "../store/replicas.ts";
 import { errorOf } from "./explain.ts";
-import { inspect } from "./status.ts";
+import { countToStart, declaredCountOf, replicaOf } from "./replicas.ts";
+import { inspectReplica } from "./status.ts";
 import type { Target } from "./target.ts";
 
-/** One service of a start, checked as far as it can be without changing anything. */
+/** One replica of a start, checked as far as it can be without changing anything. */
 export interface Step {
   target: Target;
   /** Asked for, and not only depended on. */
@@ -23,70 +27,121 @@ export interface Step {
   hasRun: boolean;
   /** The launch of that run. */
   replaces: Launch | null;
+  /** In a rolling restart, the replica that must be ready before this one goes down. */
+  previous: Step | null;
+  /** On a service's first replica: how many it is to have. */
+  scale: Scale | null;
 }
 
-/** The services named and all that they depend on, each after its dependencies. Cycles are errors, and cut. */
-export async function planStart(context: Context, targets: readonly Target[], restart: boolean): Promise<Step[]> {
-  const named = new Set(targets.map(({ folder }) => folder.path));
-  const steps = new Map<string, Step>();
-  const trail: string[] = [];
-  const names = new Map<string, string>();
+export interface StartOrder {
+  /** Whether a replica of a named service is to be restarted. */
+  restart?(replica: Target): boolean;
+  /** How many replicas the named services are to have. By default, as many as they have. */
+  count?: number | "declared" | undefined;
+  /** No port is given away. */
+  dryRun?: boolean;
+}
 
-  const visit = async (target: Target): Promise<Step> => {
-    const { folder } = target;
-    const known = steps.get(folder.path);
+/** The replicas of the services named and of all that they depend on, each after its dependencies. Cycles are errors, and cut. */
+export async function planStart(context: Context, targets: readonly Target[], order: StartOrder = {}): Promise<Step[]> {
+  const named = new Set(targets.map(({ folder }) => folder.path));
+  const services = new Map<string, Step[]>();
+  const trail: Target[] = [];
+
+  const visit = async (target: Target): Promise<Step[]> => {
+    const known = services.get(target.folder.path);
     if (known) return known;
-    const isNamed = named.has(folder.path);
-    const step: Step = {
-      target,
-      isNamed,
-      restart: restart && isNamed,
-      dependencies: [],
-      launch: null,
-      error: null,
-      hasRun: false,
-      replaces: null,
-    };
-    trail.push(folder.path);
-    names.set(folder.path, folder.name);
+    const dependencies: Step[] = [];
+    let error: ZushError | null = null;
+    trail.push(target);
     try {
       await target.refresh();
       const { declaration } = target;
       for (const dependency of await target.dependencies()) {
-        const from = trail.indexOf(dependency.folder.path);
+        const from = trail.findIndex(({ folder }) => folder.path === dependency.folder.path);
         if (from >= 0 && isDeclaration(declaration)) {
-          const cycle = [...trail.slice(from), dependency.folder.path].map((path) => names.get(path)).join(" → ");
+          const cycle = [...trail.slice(from), dependency].map(({ folder }) => folder.name).join(" → ");
           throw await declaration.explain(
             new KeyProblem(["depends_on"], `closes a cycle: ${cycle}`, "remove one of these dependencies"),
           );
         }
-        step.dependencies.push(await visit(dependency));
+        dependencies.push(...(await visit(dependency)));
       }
-    } catch (error) {
-      step.error = toZushError(error);
+    } catch (thrown) {
+      error = toZushError(thrown);
     }
     trail.pop();
-    steps.set(folder.path, step);
-    return step;
+    const isNamed = named.has(target.folder.path);
+    const steps = stepsOf(target, isNamed ? order : {}).map((step) => ({ ...step, isNamed, dependencies, error }));
+    services.set(target.folder.path, steps);
+    return steps;
   };
   for (const target of targets) await visit(target);
 
+  const plan = [...services.values()].flat();
   await Promise.all(
-    [...steps.values()].map((step) =>
-      prepare(context, step).catch(async (error: unknown) => {
+    plan.map((step) =>
+      prepare(context, step, order).catch(async (error: unknown) => {
         const isServing =
-          !step.isNamed && (await inspect(context, step.target, { probe: false }).catch(() => null))?.up;
+          !step.isNamed && (await inspectReplica(context, step.target, { probe: false }).catch(() => null))?.up;
         step.error = isServing ? null : toZushError(error);
       }),
     ),
   );
-  return [...steps.values()];
+  await Promise.all([...services.values()].map((steps) => arrangeRoll(context, steps)));
+  return plan;
 }
 
-async function prepare(context: Context, step: Step): Promise<void> {
+export function dependsOnRestart({ dependencies }: Step, seen = new Set<Step>()): boolean {
+  return dependencies.some((other) => !seen.has(other) && (other.restart || dependsOnRestart(other, seen.add(other))));
+}
+
+function stepsOf(
+  target: Target,
+  { restart = () => false, count: asked }: StartOrder,
+): Omit<Step, "isNamed" | "dependencies" | "error">[] {
+  const declared = declaredCountOf(target) ?? 1;
+  const count = asked === "declared" ? declared : (asked ?? countToStart(target, restart(target)));
+  // A plain start of what is running leaves it outdated, if it is.
+  const isAsBefore = asked === undefined && !restart(target) && count !== declared;
+  const scale = { count, declared: isAsBefore ? (readScale(target.folder)?.declared ?? 1) : declared };
+  return Array.from({ length: count }, (_, instance) => {
+    const replica = replicaOf(target, instance);
+    return {
+      target: replica,
+      restart: restart(replica),
+      launch: null,
+      hasRun: false,
+      replaces: null,
+      previous: null,
+      scale: instance === 0 ? scale : null,
+    };
+  });
+}
+
+/** Those that are not serving go first, so that a roll which fails again costs no further replica. */
+async function arrangeRoll(context: Context, steps: readonly Step[]): Promise<void> {
+  // Where a dependency restarts too, all of them go down before it.
+  if (steps.length === 1 || !steps.some(({ restart }) => restart) || steps.some((step) => dependsOnRestart(step)))
+    return;
+  const serving = await Promise.all(
+    steps.map(
+      async ({ target, hasRun }) =>
+        hasRun && (await inspectReplica(context, target, { probe: false }).catch(() => null))?.up === true,
+    ),
+  );
+  if (!serving.includes(true)) return;
+  const line = [
+    ...steps.filter((_, index) => !serving[index]),
+    ...steps.filter(({ restart }, index) => serving[index] && restart),
+  ];
+  for (const [index, step] of line.entries()) step.previous = line[index - 1] ?? null;
+}
+
+async function prepare(context: Context, step: Step, { dryRun }: StartOrder): Promise<void> {
   if (step.error) throw step.error;
   const { folder } = step.target;
-  const launch = await launchOf(context, step.target, step.dependencies);
+  const launch = await launchOf(context, step.target, step.dependencies, { claim: !dryRun });
   const { record } = await loadRecord(folder);
   step.hasRun = runOf(record.phase) !== null;
   if (step.restart && step.hasRun) {
@@ -97,7 +152,7 @@ async function prepare(context: Context, step: Step): Promise<void> {
   }
   step.replaces = step.hasRun ? record.launch : null;
   const [was, is] = [step.replaces?.profile, launch.profile];
-  if (step.isNamed && was !== undefined && was !== is && (step.restart ? is === null : is !== null)) {
+  if (step.isNamed && step.scale && was !== undefined && was !== is && (step.restart ? is === null : is !== null)) {
     const message = step.restart
       ? `it ran with --env ${was}, and restarts without`
       : `it is running without --env ${is}; --restart applies that`;
@@ -106,8 +161,13 @@ async function prepare(context: Context, step: Step): Promise<void> {
   step.launch = launch;
 }
 
-/** Settles what a start would use now. */
-export async function launchOf(context: Context, target: Target, dependencies: readonly Step[]): Promise<Launch> {
+/** Settles what a start would use now. With `claim`, the automatic ports that it needs are given for good. */
+export async function launchOf(
+  context: Context,
+  target: Target,
+  dependencies: readonly Step[],
+  { claim = false } = {},
+): Promise<Launch> {
   const { folder, declaration } = target;
   if (declaration === null) {
     throw new UsageError("undeclared-service", `${folder.name} is on record, but no file declares it any more`, {
@@ -115,13 +175,22 @@ export async function launchOf(context: Context, target: Target, dependencies: r
     });
   }
   if (!isDeclaration(declaration)) throw declaration;
-  const needed = dependencies.map(({ target: { folder } }) => ({
-    name: folder.name,
-    isUsers: folder.project === null,
-  }));
+  const peers = Object.entries(declaration.peerPorts).map(
+    ([name, port]) => [neighbourOf(folder, { name, isUsers: false }), port] as const,
+  );
+  const autoPorts: Record<string, number> = {};
+  for (const [owner, port] of [[folder, declaration.definition.port] as const, ...peers])
+    if (port === "auto") autoPorts[owner.name] = await autoPortOf(context, owner, { claim });
+  const needed = dependencies
+    .filter(({ scale }) => scale !== null)
+    .map(({ target: { folder } }) => ({
+      name: folder.name,
+      isUsers: folder.project === null,
+    }));
   try {
     return captureLaunch(folder.name, declaration, context.environment, {
       dependencies: needed,
+      autoPorts,
       secretVariables: await target.secretVariables(),
     });
   } catch (error) {

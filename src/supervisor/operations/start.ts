@@ -8,19 +8,23 @@ import { describeBlocker, failureOfDependency, failureToLaunch } from "../lifecy
 import { observe } from "../lifecycle/observe.ts";
 import { reconcile, reconcileIfNeeded } from "../lifecycle/reconcile.ts";
 import { runOf, type ServiceRecord } from "../lifecycle/record.ts";
+import { isScheduled } from "../lifecycle/timetable.ts";
 import type { Request } from "../lifecycle/vocabulary.ts";
 import { ownId } from "../processes/table.ts";
 import { isWanted } from "../store/intent.ts";
 import { endLoan } from "../store/loan.ts";
 import { loadRecord } from "../store/recover.ts";
+import { writeScale } from "../store/replicas.ts";
 import { confirmHealth } from "./evidence.ts";
 import { DependencyError, errorOf, requireReady } from "./explain.ts";
 import { inOrder, reversed } from "./order.ts";
 import { awaitReady } from "./readiness.ts";
+import { replicasOf } from "./replicas.ts";
 import { restartByPlugin } from "./restart-by-plugin.ts";
-import type { Step } from "./start-plan.ts";
-import { inspect } from "./status.ts";
-import { type Change, type Changes, isolate } from "./target.ts";
+import { dependsOnRestart, type Step } from "./start-plan.ts";
+import { inspectReplica } from "./status.ts";
+import { stopAll } from "./stop.ts";
+import { type Change, type Changes, isolate, type Target } from "./target.ts";
 
 export interface StartOptions {
   /** Whether to wait until they are ready. */
@@ -39,7 +43,10 @@ export async function startAll(
 ): Promise<Changes> {
   const starts = new Map(plan.map((step) => [step, new Start(context, step)]));
   const edges = new Map(
-    [...starts].map(([step, start]) => [start, step.dependencies.flatMap((other) => starts.get(other) ?? [])]),
+    [...starts].map(([step, start]) => [
+      start,
+      [...step.dependencies, ...(step.previous ? [step.previous] : [])].flatMap((other) => starts.get(other) ?? []),
+    ]),
   );
   const dependents = reversed(edges);
   const stage = (order: typeof edges, work: (start: Start) => Promise<void>): Promise<unknown> =>
@@ -52,11 +59,13 @@ export async function startAll(
   await stage(edges, async (start) => (dryRun ? start.rehearse() : undefined));
   if (!dryRun) {
     if (!isLoan) for (const { target } of plan) endLoan(target.folder);
+    await stage(edges, (start) => start.noteScale());
     await stage(dependents, (start) => start.park());
     // Each is put on record at once, so that it shows as waiting, can be stopped, and starts even if this process dies.
     const mustStay = wait || context.daemon === "off" || plan.some(({ restart }) => restart);
     const begun = new Map<Start, Promise<void>>();
-    for (const [start, dependencies] of edges) {
+    for (const [step, start] of starts) {
+      const dependencies = step.dependencies.flatMap((other) => starts.get(other) ?? []);
       const before = Promise.all(dependencies.map((other) => begun.get(other)));
       begun.set(
         start,
@@ -70,7 +79,18 @@ export async function startAll(
       if (mustStay) await start.attempt(edges.get(start) ?? [], () => start.finish(isAwaited));
     });
   }
-  return new Map([...starts].map(([{ target }, { change }]) => [target, change]));
+  const changes: Changes = new Map([...starts].map(([{ target }, { change }]) => [target, change]));
+  return new Map([...changes, ...(await stopAll(context, surplusOf(plan, changes), { dryRun }))]);
+}
+
+/** The replicas beyond a service's new number. They serve on if any of the others has failed. */
+function surplusOf(plan: readonly Step[], changes: Changes): Target[] {
+  const failed = new Set([...changes].flatMap(([target, { error }]) => (error ? [target.whole ?? target] : [])));
+  return plan.flatMap(({ target, scale, isNamed }) =>
+    scale && isNamed && !failed.has(target)
+      ? replicasOf(target).filter(({ folder }) => folder.instance >= scale.count)
+      : [],
+  );
 }
 
 /** One service's way through a start. */
@@ -79,6 +99,8 @@ class Start {
   readonly #context: Context;
   readonly #step: Step;
   #isParked = false;
+  /** A replica before it in a rolling restart has failed, so it is left as it is. */
+  #isSpared = false;
   #record: ServiceRecord | null = null;
 
   constructor(context: Context, step: Step) {
@@ -91,20 +113,29 @@ class Start {
   async attempt(dependencies: readonly Start[], work: () => Promise<void>): Promise<void> {
     const { error } = await isolate(this.#context, async () => {
       if (this.change.error !== null || this.#step.launch === null) return;
-      const failed = dependencies.find(({ change }) => change.error !== null);
+      const isPrevious = (other: Start): boolean => other.#step === this.#step.previous;
+      const failed = dependencies.find((other) => other.change.error !== null && !isPrevious(other));
       if (failed?.change.error) throw await this.#abandon(failed.#step, failed.change.error);
-      await work();
+      this.#isSpared ||= dependencies.some(
+        (other) => isPrevious(other) && (other.#isSpared || other.change.error !== null),
+      );
+      if (!this.#isSpared) await work();
     });
     this.change.error ??= error;
   }
 
   async rehearse(): Promise<void> {
     const { target, restart } = this.#step;
-    const { up, state } = await inspect(this.#context, target, { probe: false });
+    const { up, state } = await inspectReplica(this.#context, target, { probe: false });
     const wouldLaunch = restart || !(up || state === "starting" || state === "unhealthy");
     const obstacle = wouldLaunch ? await obstacleTo(target.folder.name, this.#launch, this.#step.replaces) : null;
     if (obstacle) throw errorOf(target.folder, null, failureToLaunch(obstacle));
     this.change.changed = wouldLaunch;
+  }
+
+  async noteScale(): Promise<void> {
+    const { target, scale } = this.#step;
+    if (scale) await writeScale(target.folder, scale);
   }
 
   /** Where its dependencies restart too, it goes down before them, and is held until they are back. */
@@ -117,10 +148,18 @@ class Start {
   }
 
   async begin(): Promise<void> {
-    const { target, restart, hasRun, dependencies } = this.#step;
-    // A run is kept until the dependencies of its successor are ready.
-    if (this.#isParked || (restart && hasRun && dependencies.length > 0)) return;
+    const { restart, hasRun, dependencies, previous } = this.#step;
+    // A run is kept until the dependencies of its successor are ready, and until its turn in a roll.
+    if (!this.#isParked && previous === null && !(restart && hasRun && dependencies.length > 0))
+      await this.#launchNow();
+  }
+
+  async #launchNow(): Promise<void> {
+    const { target, restart } = this.#step;
     this.#context.report("progress", this.#name, restart ? "restarting" : "starting");
+    // Its time would be a poor moment to find that it cannot start.
+    const obstacle = isScheduled(this.#launch) ? await obstacleTo(this.#name, this.#launch, this.#step.replaces) : null;
+    if (obstacle) throw errorOf(target.folder, null, failureToLaunch(obstacle));
     const { record } = await loadRecord(target.folder);
     const isStray = record.phase.kind === "up" && !isWanted(target.folder);
     const evidence = restart ? null : await confirmHealth(this.#context, target.folder, record);
@@ -132,7 +171,7 @@ class Start {
 
   async finish(wait: boolean): Promise<void> {
     const { folder } = this.#step.target;
-    if (this.#record === null) await this.#restart();
+    if (this.#record === null) await this.#launchNow();
     if (this.#record?.phase.kind === "waiting") await this.#ask({ kind: "resume", evidence: null });
     let record = this.#record as ServiceRecord;
     if (record.phase.kind === "waiting") {
@@ -147,7 +186,7 @@ class Start {
         failure,
       );
     }
-    if (record.phase.kind === "starting") {
+    if (record.phase.kind === "starting" && !isScheduled(record.launch)) {
       if (!wait) return;
       record = await awaitReady(this.#context, folder, { run: runOf(record.phase)?.id });
     }
@@ -176,7 +215,8 @@ class Start {
     this.#record = record;
     this.change.changed ||=
       outcomes.some(({ kind }) => kind === "spawned" || kind === "restarted-in-place") ||
-      (record.phase.kind === "waiting" && before.phase.kind !== "waiting");
+      (record.phase.kind === "waiting" && before.phase.kind !== "waiting") ||
+      (record.phase.kind === "scheduled" && (request.kind === "restart" || before.phase.kind === "down"));
     if (isWanted(folder)) this.#context.defer(ensureDaemon(this.#context));
     const last = outcomes.at(-1);
     if (last && "failure" in last) throw errorOf(folder, record, last.failure);
@@ -190,8 +230,4 @@ class Start {
     const { record } = await reconcileIfNeeded(this.#context, folder, { kind: "abandon", failure, evidence: null });
     return record.phase.kind === "waiting" ? error.stillWanted() : error;
   }
-}
-
-function dependsOnRestart({ dependencies }: Step, seen = new Set<Step>()): boolean {
-  return dependencies.some((other) => !seen.has(other) && (other.restart || dependsOnRestart(other, seen.add(other))));
 }

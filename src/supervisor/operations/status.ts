@@ -1,5 +1,7 @@
+import { existsSync, readFileSync } from "node:fs";
 import { join } from "node:path";
 import { isDeclaration } from "../../config/declaration.ts";
+import { measureRun } from "../checks/usage.ts";
 import type { Context } from "../context.ts";
 import { isDaemonAtWork } from "../daemon/identity.ts";
 import { Tree } from "../effects/tree.ts";
@@ -11,16 +13,25 @@ import { foresee } from "../lifecycle/foresee.ts";
 import { observe } from "../lifecycle/observe.ts";
 import { timeUntil } from "../lifecycle/policy.ts";
 import { runOf, type ServiceRecord } from "../lifecycle/record.ts";
+import { isScheduled } from "../lifecycle/timetable.ts";
 import type { Evidence, Observation } from "../lifecycle/vocabulary.ts";
 import { CURRENT_LOG } from "../logs/segments.ts";
 import { isStuck } from "../notify/queue.ts";
 import type { ServiceState, ServiceStatus } from "../shapes.ts";
-import type { ServiceFolder } from "../store/folder.ts";
+import { type ServiceFolder, watchTroubleFile } from "../store/folder.ts";
 import { holderOf } from "../store/lock-owner.ts";
 import { readRecord, recordPath } from "../store/record-file.ts";
 import { loadRecord } from "../store/recover.ts";
+import { readScale } from "../store/replicas.ts";
 import { probeOnce } from "./evidence.ts";
+import { combine, declaredCountOf, replicasOf } from "./replicas.ts";
 import type { Target } from "./target.ts";
+
+export interface InspectOptions {
+  probe: boolean;
+  /** Whether to measure CPU and memory, which takes a look at every process. By default, as `probe`. */
+  usage?: boolean;
+}
 
 const OUTPUT_WARNINGS = {
   intact: [],
@@ -29,8 +40,25 @@ const OUTPUT_WARNINGS = {
 };
 
 /** Tells a service's state as a sweep would find it now, but takes no lock and changes nothing. */
-export async function inspect(context: Context, target: Target, { probe }: { probe: boolean }): Promise<ServiceStatus> {
+export async function inspect(context: Context, target: Target, options: InspectOptions): Promise<ServiceStatus> {
+  const replicas = replicasOf(target).map(async (replica) => ({
+    instance: replica.folder.instance,
+    status: await inspectReplica(context, replica, options),
+  }));
+  const status = combine(await Promise.all(replicas));
+  const inFile = status.desired === "running" ? declaredCountOf(target) : null;
+  return inFile !== null && inFile !== (readScale(target.folder)?.declared ?? 1)
+    ? { ...status, outdated: true }
+    : status;
+}
+
+export async function inspectReplica(
+  context: Context,
+  target: Target,
+  options: InspectOptions,
+): Promise<ServiceStatus> {
   const { folder } = target;
+  const { probe, usage = probe } = options;
   const { record: stored, origin } = await loadRecord(folder);
   const watched = isDaemonAtWork(context.storage) || holderOf(watcherLock(folder))?.suspended === false;
   // What a watcher has recorded is fresh, and has been confirmed.
@@ -41,7 +69,7 @@ export async function inspect(context: Context, target: Target, { probe }: { pro
   // A run that has been replaced meanwhile has lost its notes, and would look as if it had vanished.
   const latest = observation.run?.life === "ended" && origin === "intact" ? readRecord(folder) : stored;
   if (typeof latest !== "string" && runOf(latest.phase)?.id !== runOf(stored.phase)?.id)
-    return inspect(context, target, { probe });
+    return inspectReplica(context, target, options);
 
   let record = await project(context, folder, stored, observation, evidence);
   const { blocker } =
@@ -53,7 +81,8 @@ export async function inspect(context: Context, target: Target, { probe }: { pro
   const definition = launch ? definitionOf(launch) : declared;
   const state = stateOf(record);
   const health = phase.kind === "starting" && evidence?.kind === "readiness" ? evidence.result : run?.health;
-  const declaredPort = typeof declared?.port === "number" ? declared.port : null;
+  const declaredPort = typeof declared?.port === "number" ? declared.port + folder.instance : null;
+  const used = usage && run ? await measureRun(folder, run) : null;
   const time = now();
   return {
     name: folder.name,
@@ -61,7 +90,11 @@ export async function inspect(context: Context, target: Target, { probe }: { pro
     description: (declared ?? definition)?.description ?? null,
     state,
     desired: observation.wanted ? "running" : "stopped",
-    up: state === "running" || state === "healthy" || (state === "exited" && definition?.task === true),
+    up:
+      state === "running" ||
+      state === "healthy" ||
+      phase.kind === "scheduled" ||
+      (state === "exited" && definition?.task === true),
     watched: observation.wanted ? watched : null,
     pid: run ? (observation.run?.main?.pid ?? null) : null,
     port: run ? (launch?.port ?? null) : (declaredPort ?? launch?.port ?? null),
@@ -70,10 +103,17 @@ export async function inspect(context: Context, target: Target, { probe }: { pro
     health: health ? { ok: health.ok, message: health.message } : null,
     lastExit: record.lastExit,
     reason:
-      phase.kind === "waiting" && blocker ? describeBlocker(folder.name, blocker) : (record.failure?.message ?? null),
+      (phase.kind === "waiting" || (phase.kind === "scheduled" && phase.at <= time.wall)) && blocker
+        ? describeBlocker(folder.name, blocker)
+        : (record.failure?.message ?? null),
     nextAttemptAt:
       phase.kind === "backoff" ? new Date(time.wall + Math.max(0, timeUntil(phase.until, time))).toISOString() : null,
-    outdated: launch !== null && phase.kind !== "down" && (await target.hasChangedSince(launch)),
+    outdated:
+      launch !== null && (phase.kind !== "down" || observation.wanted) && (await target.hasChangedSince(launch)),
+    tags: (declared ?? definition)?.tags ?? [],
+    nextRunAt: phase.kind === "scheduled" ? new Date(phase.at).toISOString() : null,
+    cpu: used?.cpu ?? null,
+    memory: used?.memory ?? null,
     instances: null,
     logFile: join(folder.logs, CURRENT_LOG),
     warnings: [
@@ -83,6 +123,9 @@ export async function inspect(context: Context, target: Target, { probe }: { pro
       ...(run && !launch ? ["its definition was lost with its record; start it again to have it looked after"] : []),
       ...(definition?.notify !== undefined && isStuck(folder)
         ? ["its webhook has not accepted an event for over a minute"]
+        : []),
+      ...(watched && observation.wanted && definition?.watch && existsSync(watchTroubleFile(folder))
+        ? [readFileSync(watchTroubleFile(folder), "utf8")]
         : []),
       ...OUTPUT_WARNINGS[observation.run?.output ?? "intact"],
     ],
@@ -111,6 +154,8 @@ async function project(
 
 function stateOf({ phase, launch }: ServiceRecord): ServiceState {
   if (phase.kind === "down") return phase.state;
+  if (phase.kind === "scheduled") return "waiting";
+  if (phase.kind === "starting" && isScheduled(launch)) return "running";
   if (phase.kind !== "up") return phase.kind;
   if (phase.run.health?.ok === false) return "unhealthy";
   return phase.run.health && (definitionOf(launch).health || phase.run.health.failures === 0) ? "healthy" : "running";

@@ -7,6 +7,7 @@ import { withdraw } from "../store/intent.ts";
 import { loadRecord } from "../store/recover.ts";
 import { errorOf } from "./explain.ts";
 import { inOrder, recordedDependencies, reversed } from "./order.ts";
+import { replicasOf } from "./replicas.ts";
 import { type Change, type Changes, isolate, type Target } from "./target.ts";
 
 interface StopOptions {
@@ -15,7 +16,16 @@ interface StopOptions {
   keepsFailure?: boolean;
 }
 
-/** Stops services, each after those among them that depend on it. It needs no file, and no free space. */
+/** Stops services with all their replicas. */
+export function stopServices(context: Context, targets: readonly Target[], options: StopOptions): Promise<Changes> {
+  return stopAll(
+    context,
+    targets.flatMap((target) => replicasOf(target, "all")),
+    options,
+  );
+}
+
+/** Stops replicas, each after those among them that depend on it. It needs no file, and no free space. */
 export async function stopAll(context: Context, targets: readonly Target[], options: StopOptions): Promise<Changes> {
   const changes = await inOrder<Target, Change>(reversed(recordedDependencies(targets)), async (target, before) => {
     await before();

@@ -1,5 +1,7 @@
 import { setTimeout as sleep } from "node:timers/promises";
 import type { ZushError } from "../../config/errors.ts";
+import { changeIn, surveySources } from "../checks/sources.ts";
+import { checkMemory } from "../checks/usage.ts";
 import type { Context } from "../context.ts";
 import { ensureDaemon } from "../daemon/control.ts";
 import { isDaemonAtWork } from "../daemon/identity.ts";
@@ -19,8 +21,9 @@ import { errorOf } from "./explain.ts";
 import { heal } from "./heal.ts";
 import { inOrder, recordedDependencies } from "./order.ts";
 import { awaitReady } from "./readiness.ts";
+import { foldChanges, replicasOf } from "./replicas.ts";
 import { distinct, inspectAll } from "./report.ts";
-import { inspect } from "./status.ts";
+import { inspectReplica } from "./status.ts";
 import { type Change, isolate, type Target } from "./target.ts";
 
 /** How long a sweep waits for a start that is not its own, for a task, or for a short backoff. */
@@ -34,20 +37,24 @@ export async function sweep(
   targets: readonly Target[],
   { dryRun }: { dryRun: boolean },
 ): Promise<{ result: SweepResult; errors: ZushError[] }> {
-  const wereWanted = new Set(targets.filter(({ folder }) => isWanted(folder)));
+  const hasWish = (target: Target): boolean => replicasOf(target).some(({ folder }) => isWanted(folder));
+  const wereWanted = new Set(targets.filter(hasWish));
   // The daemon comes last, so as not to take the work out of this sweep's hands, but no slow service may keep it away.
   const early = setTimeout(() => !dryRun && wereWanted.size > 0 && context.defer(ensureDaemon(context)), DAEMONS_TURN);
-  const changes = await inOrder<Target, Change>(recordedDependencies(targets), (target, dependencies) =>
+  const replicas = targets.flatMap((target) => replicasOf(target, "all"));
+  const changes = await inOrder<Target, Change>(recordedDependencies(replicas), (target, dependencies) =>
     isolate(context, async (change) => {
       change.changed = await (dryRun ? wouldRestart(context, target) : sweepOne(context, target, dependencies));
       context.report("progress", target.folder.name, "checked");
       // Whatever waits for a task that is done, waits for what that needed.
       if (definitionOf(peekRecord(target.folder)?.launch ?? null).task) await dependencies();
     }),
-  ).finally(() => clearTimeout(early));
+  )
+    .finally(() => clearTimeout(early))
+    .then(foldChanges);
 
   // The others were visited only to finish a stop that had been interrupted.
-  const checked = targets.filter((target) => wereWanted.has(target) || isWanted(target.folder));
+  const checked = targets.filter((target) => wereWanted.has(target) || hasWish(target));
   if (!dryRun && checked.length > 0) await ensureDaemon(context);
   const { statuses, errors: unreadable } = await inspectAll(context, checked, { probe: dryRun });
   const errors = distinct([...[...changes.values()].map(({ error }) => error), ...unreadable]);
@@ -75,8 +82,10 @@ async function sweepOne(context: Context, { folder }: Target, dependencies: () =
   context.report("progress", folder.name, "checking");
   markLog(folder.logs);
   if (before.phase.kind === "starting") await awaitReady(context, folder, { patience: BRIEFLY });
-  const evidence = isWanted(folder) ? await confirmHealth(context, folder, before) : null;
-  let { record, outcomes } = await heal(context, folder, before, evidence);
+  const launch = isWanted(folder) ? before.launch : null;
+  const evidence = launch && ((await checkMemory(folder, before)) ?? (await confirmHealth(context, folder, before)));
+  const change = changeIn(before, launch && (await surveySources(context.storage, launch)));
+  let { record, outcomes } = await heal(context, folder, before, evidence, { change });
 
   // What this sweep has taken down itself is not left to the next one for the sake of a short delay.
   const delay =
@@ -107,8 +116,8 @@ async function sweepOne(context: Context, { folder }: Target, dependencies: () =
 }
 
 async function wouldRestart(context: Context, target: Target): Promise<boolean> {
-  const { state, nextAttemptAt } = await inspect(context, target, { probe: true });
+  const { state, nextAttemptAt, nextRunAt } = await inspectReplica(context, target, { probe: true });
   const { record } = await loadRecord(target.folder);
-  const isDue = nextAttemptAt !== null && Date.parse(nextAttemptAt) <= Date.now();
+  const isDue = Date.parse(nextAttemptAt ?? nextRunAt ?? "") <= Date.now();
   return isDue || (state === "unhealthy" && definitionOf(record.launch).auto_restart !== false);
 }

@@ -7,6 +7,8 @@ import type { ServiceFolder } from "../store/folder.ts";
 /** A service that an operation is asked to act on. It may be declared, on record, or both. */
 export interface Target {
   folder: ServiceFolder;
+  /** For any replica but the first, the target of its service. */
+  whole?: Target;
   /** What its file says now: null if it is not in one, an error if the entry or the file is broken. */
   declaration: Declaration | ConfigError | null;
   /** Brings `declaration` up to date before a start, where it came from a cache. */

@@ -1,6 +1,6 @@
 import { addressOf, formatAddress } from "../../config/addresses.ts";
 import { ConfigError } from "../../config/errors.ts";
-import { formatDuration } from "../../config/units.ts";
+import { formatDuration, formatTime } from "../../config/units.ts";
 import { networkProbeOf, readinessKey } from "../checks/targets.ts";
 import type { Context } from "../context.ts";
 import { definitionOf } from "../launch/launch.ts";
@@ -9,12 +9,13 @@ import { describeExit } from "../lifecycle/failures.ts";
 import { runOf, type ServiceRecord } from "../lifecycle/record.ts";
 import { excerptOfLog, START_OF_LOG } from "../logs/tail.ts";
 import type { Explanation, ServiceStatus } from "../shapes.ts";
-import type { ServiceFolder } from "../store/folder.ts";
+import { nameOf, type ServiceFolder } from "../store/folder.ts";
 import { readEvents } from "../store/journal.ts";
 import { loadRecord } from "../store/recover.ts";
 import { probeOnce } from "./evidence.ts";
 import { dependencyFolders } from "./order.ts";
-import { inspect } from "./status.ts";
+import { replicasOf } from "./replicas.ts";
+import { inspectReplica } from "./status.ts";
 import { recordedTarget, type Target } from "./target.ts";
 
 interface Link {
@@ -27,16 +28,25 @@ const MOST_EXITS = 5;
 
 /** Says in plain words why a service is in its state, following its dependencies down to the root cause. */
 export async function explainService(context: Context, target: Target): Promise<Explanation> {
-  const own = await linkOf(context, target);
+  const replicas = await Promise.all(replicasOf(target).map((replica) => linkOf(context, replica)));
+  const own = (replicas.find(({ status }) => !status.up) ?? replicas[0]) as Link;
+  const serving =
+    replicas.length > 1
+      ? ` ${replicas.filter(({ status }) => status.up).length} of ${replicas.length} replicas are up.`
+      : "";
   const chain = [own];
   for (let next = await culpritOf(context, own, chain); next; next = await culpritOf(context, next, chain))
     chain.push(next);
   const root = chain.at(-1) ?? own;
 
-  const { name, project, state, nextAttemptAt } = own.status;
+  const { project, state, nextAttemptAt } = own.status;
+  const { name } = target.folder;
   const exits = readEvents(context.storage)
     .filter((event) => event.type === "service.exited" && event.service === name && event.project === project)
-    .map(({ at, exit, reason }) => ({ at: exit?.at ?? at, reason }));
+    .map((event) => ({
+      at: event.exit?.at ?? event.at,
+      reason: `${replicas.length > 1 ? `${nameOf(event)} ` : ""}${event.reason}`,
+    }));
   // An exit that no zush has recorded yet.
   const { lastExit, reason } = own.status;
   if (lastExit && lastExit.at !== own.record.lastExit?.at && state !== "stopped")
@@ -47,7 +57,7 @@ export async function explainService(context: Context, target: Target): Promise<
     project,
     state,
     up: own.status.up,
-    summary: describe(own),
+    summary: describe(own) + serving,
     causes: chain.map(describe),
     exits: exits.slice(-MOST_EXITS).reverse(),
     probe: await failingProbe(context, root),
@@ -71,7 +81,11 @@ export async function explainService(context: Context, target: Target): Promise<
 
 async function linkOf(context: Context, target: Target): Promise<Link> {
   const { folder } = target;
-  return { folder, status: await inspect(context, target, { probe: true }), record: (await loadRecord(folder)).record };
+  return {
+    folder,
+    status: await inspectReplica(context, target, { probe: true }),
+    record: (await loadRecord(folder)).record,
+  };
 }
 
 /** The first dependency that is in trouble itself, for a service that is. */
@@ -100,6 +114,8 @@ function describe({ status, record }: Link): string {
     case "stopping":
       return `${name} is being stopped.`;
     case "waiting":
+      if (status.nextRunAt !== null)
+        return `${name} is due to run at ${formatTime(Date.parse(status.nextRunAt)).slice(0, 19)}.${reason ? ` ${record.failure?.message === reason ? "Its last run" : "It waits, because"} ${reason}.` : ""}`;
       return `${name} is waiting for its dependencies${reason ? `: ${reason}` : ""}.`;
     case "backoff":
       return `${name} ${reason ?? "exited with code 0"}, and is due to start again.${history}`;
@@ -146,26 +162,27 @@ async function failingProbe(context: Context, { folder, status, record }: Link):
   };
 }
 
-function advise({ status: own }: Link, { status, record }: Link): string[] {
-  const { name, state, lastExit } = status;
+function advise({ status: own, folder: { service } }: Link, { status, record, folder }: Link): string[] {
+  const { state, lastExit } = status;
+  const name = folder.service;
   const hint = status.up ? null : record.failure?.hint;
   const hasEnded = ["failed", "missing", "exited"].includes(state) && !status.up;
   const advice = [
     hint && `${hint[0]?.toUpperCase()}${hint.slice(1)}.`,
     !status.up &&
       lastExit?.signal === "SIGKILL" &&
-      record.failure?.kind !== "unhealthy" &&
+      !/unhealthy|memory-limit/.test(record.failure?.kind ?? "") &&
       state !== "stopped" &&
       "If nobody sent that SIGKILL, the system may have run out of memory: see dmesg.",
     (hasEnded || state === "backoff" || state === "unhealthy") && `Read its output: zush logs ${name}`,
-    (hasEnded || state === "stopped") && `Start it: zush services ${own.name} --start`,
+    (hasEnded || state === "stopped") && `Start it: zush services ${service} --start`,
     hasEnded &&
       !definitionOf(record.launch).auto_restart &&
       status.desired === "running" &&
       `Give ${name} auto_restart = true to have it brought back.`,
     state === "backoff" && `Try again now: zush services ${name} --start. Give up: zush services ${name} --stop`,
     state === "unhealthy" && `Replace it: zush services ${name} --restart`,
-    own.outdated && `Its file has changed since it started. Apply that: zush services ${own.name} --restart`,
+    own.outdated && `Its file has changed since it started. Apply that: zush services ${service} --restart`,
     own.watched === false && "No daemon is watching it, so it is healed only by zush sweep.",
   ];
   return [...advice.filter((line) => typeof line === "string"), ...own.warnings];

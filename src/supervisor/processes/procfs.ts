@@ -20,6 +20,7 @@ export function procfsTable(): ProcessTable {
       MARKER.exec(read(`/proc/${pid}/environ`))?.[1] ??
       runOfTag(Number(/^Max file locks +(\d+)/m.exec(read(`/proc/${pid}/limits`))?.[1])),
     commandLineOf: (pid) => read(`/proc/${pid}/cmdline`).replaceAll("\0", " ").trim(),
+    usageOf,
     parseStart: Number,
     listenersOn(endpoint, among) {
       const sockets = new Set(listeningInodes(endpoint).map((inode) => `socket:[${inode}]`));
@@ -67,6 +68,20 @@ function get(pid: number): ProcessInfo | null {
     name: stat.slice(stat.indexOf("(") + 1, nameEnd),
     suspended: state === "T",
   };
+}
+
+/** Its proportional share of memory, so that pages which workers share count once; and the CPU of its past children too. */
+function usageOf(pid: number): { memory: number; cpuTime: number } {
+  const stat = read(`/proc/${pid}/stat`);
+  const ticks = stat
+    .slice(stat.lastIndexOf(")") + 2)
+    .split(" ")
+    .slice(11, 15);
+  const [, kilobytes = 0] =
+    /^Pss: +(\d+)/m.exec(read(`/proc/${pid}/smaps_rollup`)) ??
+    /^VmRSS:\s+(\d+)/m.exec(read(`/proc/${pid}/status`)) ??
+    [];
+  return { memory: Number(kilobytes) * 1024, cpuTime: ticks.reduce((sum, count) => sum + Number(count) * 10, 0) };
 }
 
 function listeningInodes(endpoint: Endpoint): string[] {

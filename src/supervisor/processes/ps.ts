@@ -27,6 +27,15 @@ export function psTable(): ProcessTable {
       return markers.get(pid) ?? null;
     },
     commandLineOf: (pid) => output("ps", ["-ww", "-o", "command=", "-p", `${pid}`]).trim(),
+    usageOf(pid) {
+      const [kilobytes = "0", time = "0"] =
+        output("ps", ["-o", "rss=", "-o", "time=", "-p", `${pid}`]).match(/\S+/g) ?? [];
+      const [seconds = 0, minutes = 0, hours = 0, days = 0] = time.split(/[-:]/).map(Number).reverse();
+      return {
+        memory: Number(kilobytes) * 1024,
+        cpuTime: (((days * 24 + hours) * 60 + minutes) * 60 + seconds) * 1000,
+      };
+    },
     parseStart,
     listenersOn(endpoint, among) {
       const selection = "socket" in endpoint ? ["--", endpoint.socket] : [`-iTCP:${endpoint.port}`, "-sTCP:LISTEN"];

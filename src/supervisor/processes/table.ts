@@ -31,6 +31,8 @@ export interface ProcessTable {
   /** The marker that a process carries, if any (see marker.ts). */
   markerOf(pid: number): string | null;
   commandLineOf(pid: number): string;
+  /** Bytes, and milliseconds of CPU. Zero for a process that has gone. */
+  usageOf(pid: number): { memory: number; cpuTime: number };
   /** Reads a start time as the keeper writes it. */
   parseStart(text: string): number;
   /** The pids that listen there: null if nothing is known to, and empty if the holder cannot be seen. */

@@ -7,7 +7,10 @@ import type { Storage } from "../../config/storage.ts";
 
 /** A service is its project and its name. Its record, lock, notes and logs lie together in one folder. */
 export interface ServiceFolder {
+  /** "web" for a service and its first replica, "web@1" for the second. */
   name: string;
+  service: string;
+  instance: number;
   /** Null for one of the user's own services. */
   project: string | null;
   path: string;
@@ -30,14 +33,33 @@ export function neighbourOf(
   return isUsers ? folderIn(join(dirname(scope), USER_SCOPE), null, name) : folderIn(scope, folder.project, name);
 }
 
+export function replicaFolder({ path, project, service }: ServiceFolder, instance: number): ServiceFolder {
+  return folderIn(dirname(path), project, nameOf({ service, instance }));
+}
+
+export function nameOf({ service, instance }: { service: string; instance?: number | undefined }): string {
+  return instance ? `${service}@${instance}` : service;
+}
+
+export function splitName(name: string): { service: string; instance: number } {
+  const [, service = name, instance = 0] = /^(.*)@([1-9]\d*)$/.exec(name) ?? [];
+  return { service, instance: Number(instance) };
+}
+
+/** Holds a warning while the files of a service's `watch` cannot be watched. */
+export function watchTroubleFile({ path }: ServiceFolder): string {
+  return join(path, "unwatchable");
+}
+
 function folderIn(scope: string, project: string | null, name: string): ServiceFolder {
-  if (!SERVICE_NAME.test(name)) throw new RangeError("a service's name must be checked before it becomes a path");
+  const { service, instance } = splitName(name);
+  if (!SERVICE_NAME.test(service)) throw new RangeError("a service's name must be checked before it becomes a path");
   // Marking capitals keeps `Web` and `web` apart where file names ignore case.
   const path = join(
     scope,
     name.replace(/[A-Z]/g, (capital) => `+${capital.toLowerCase()}`),
   );
-  return { name, project, path, logs: join(path, "logs") };
+  return { name, service, instance, project, path, logs: join(path, "logs") };
 }
 
 /** The folders that exist for a project, or for the user. */
@@ -48,7 +70,7 @@ export function foldersOf(storage: Storage, project: string | null): ServiceFold
 export function foldersIn(scope: string, project: string | null): ServiceFolder[] {
   return subfolders(scope).flatMap((entry) => {
     const name = entry.replace(/\+([a-z])/g, (_, letter: string) => letter.toUpperCase());
-    return SERVICE_NAME.test(name) ? [folderIn(scope, project, name)] : [];
+    return SERVICE_NAME.test(splitName(name).service) ? [folderIn(scope, project, name)] : [];
   });
 }
 

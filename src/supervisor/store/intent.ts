@@ -1,4 +1,4 @@
-import { existsSync, unlinkSync, writeFileSync } from "node:fs";
+import { existsSync, rmSync, unlinkSync, writeFileSync } from "node:fs";
 import { join } from "node:path";
 import { isAbsent } from "../../config/errors.ts";
 import { flushFolder } from "./durable.ts";
@@ -11,7 +11,17 @@ export function isWanted(folder: ServiceFolder): boolean {
 
 export async function want(folder: ServiceFolder): Promise<void> {
   writeFileSync(join(folder.path, "wanted"), "", { mode: 0o600 });
+  rmSync(join(folder.path, "retired"), { force: true });
   await flushFolder(folder.path);
+}
+
+/** Notes that it was stopped for having left its file, and not at the user's wish. If it is declared again, it is new. */
+export function retire(folder: ServiceFolder): void {
+  writeFileSync(join(folder.path, "retired"), "", { mode: 0o600 });
+}
+
+export function isRetired(folder: ServiceFolder): boolean {
+  return existsSync(join(folder.path, "retired"));
 }
 
 /** True if it had been wanted. */

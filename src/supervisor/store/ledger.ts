@@ -39,10 +39,10 @@ export class Ledger {
   }
 
   add(occurrences: readonly Occurrence[], wall: number): void {
-    const { name: service, project } = this.#folder;
+    const { service, instance, project } = this.#folder;
     const at = new Date(wall).toISOString();
     for (const occurrence of occurrences) {
-      this.#unsaved.push({ at, service, project, ...occurrence, id: randomBytes(8).toString("hex") });
+      this.#unsaved.push({ at, service, instance, project, ...occurrence, id: randomBytes(8).toString("hex") });
     }
   }
 

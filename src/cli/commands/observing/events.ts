@@ -4,6 +4,7 @@ import { formatTime } from "../../../config/units.ts";
 import { verifyEvents } from "../../../supervisor/lifecycle/transitions.ts";
 import { followEvents } from "../../../supervisor/operations/events.ts";
 import type { ServiceEvent, ServiceEventType } from "../../../supervisor/shapes.ts";
+import { nameOf } from "../../../supervisor/store/folder.ts";
 import { readEvents } from "../../../supervisor/store/journal.ts";
 import { type Colour, printable, type Style } from "../../output/style.ts";
 import type { CommandContext, Reply, Result } from "../../pipeline/command.ts";
@@ -33,8 +34,8 @@ export async function runEvents(context: EventsContext): Promise<Reply> {
     let width = 0;
     for await (const all of followEvents(supervisor, { follow: options.follow === true })) {
       const events = all.filter((event) => isSelected(event) && Date.parse(event.at) >= since);
-      const labelOf = ({ project, service }: ServiceEvent): string =>
-        isEverywhere && project ? `${basename(project)}/${service}` : service;
+      const labelOf = (event: ServiceEvent): string =>
+        isEverywhere && event.project ? `${basename(event.project)}/${nameOf(event)}` : nameOf(event);
       width = events.reduce((widest, event) => Math.max(widest, labelOf(event).length), width);
       yield {
         items: () => events,

@@ -1,5 +1,6 @@
 import { UsageError } from "../../../config/errors.ts";
 import { readLogs } from "../../../supervisor/logs/reader.ts";
+import { logFoldersOf } from "../../../supervisor/operations/replicas.ts";
 import { logView } from "../../output/log-view.ts";
 import type { CommandContext, Stream } from "../../pipeline/command.ts";
 import { noProject, readSince, warnAbout } from "../arguments.ts";
@@ -19,7 +20,7 @@ export async function runLogs(context: CommandContext<typeof LOGS_OPTIONS>): Pro
   if (!/^(all|\d+)$/i.test(count))
     throw new UsageError("usage", "--lines must be a whole number, or all", { hint: "write it like -n 50" });
 
-  const folders = (await (names.length > 0 ? catalog.findAll(names) : catalog.list("all"))).map(({ folder }) => folder);
+  const folders = logFoldersOf(await (names.length > 0 ? catalog.findAll(names) : catalog.list("all")));
   const faults = await catalog.faults("all");
   if (folders.length === 0) throw faults[0] ?? noProject("show");
   warnAbout(context, faults);

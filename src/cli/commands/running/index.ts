@@ -30,15 +30,27 @@ export const RUNNING_COMMANDS: Command[] = [
     run: async (context) => (await import("./services-change.ts")).runDown(context),
   }),
   defineCommand({
-    usage: "self services [names...]",
-    help: "List, start, restart, stop or signal services",
+    usage: "self apply",
+    help: "Bring this project in line with its file, and touch only what has changed",
     details:
-      "With no name it lists this project's services and your own. Doing what is already done succeeds and changes nothing. The status of a named service exits 3 if that is not up.",
+      "It starts what is new, restarts what has changed and stops what was removed. What you have stopped stays stopped. With --dry-run it shows the difference, key by key.",
+    examples: ["apply --dry-run", "apply"],
+    options: {},
+    run: async (context) => (await import("./apply.ts")).runApply(context),
+  }),
+  defineCommand({
+    usage: "self services [names...]",
+    trailing: "[COMMAND…]",
+    help: "List, start, restart, stop, scale or signal services",
+    details:
+      "With no name it lists this project's services and your own. Doing what is already done succeeds and changes nothing. The status of a named service exits 3 if that is not up. With a command after --, it starts a service that no file declares.",
     examples: [
       "services",
       "services web --start",
       "services web db --restart",
       "services web --signal USR1",
+      "services web --scale 3",
+      "services docs --start -- python3 -m http.server",
       "services --all --stop",
     ],
     options: SERVICES_OPTIONS,

@@ -15,7 +15,6 @@ export async function planWhole(context: CommandContext<NoOptions>): Promise<{ p
   const plan = await planStart(
     context.supervisor,
     isAll ? targets.filter((target) => isPartOfAll(target, "start")) : targets,
-    false,
   );
   if (plan.length === 0) throw noProject("start");
   if (plan.every(({ error }) => error === null)) return { plan, errors: [] };

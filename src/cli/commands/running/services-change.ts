@@ -40,7 +40,7 @@ export async function applyChange(
 ): Promise<Result> {
   const { dryRun, supervisor } = context;
   const { verb } = order;
-  const launches = verb === "start" || verb === "restart";
+  const launches = verb === "start" || verb === "restart" || verb === "scale";
   if (launches && targets.length === 0 && faults.length === 0 && context.catalog.project === null)
     throw noProject(verb);
   // A broken file is an error for a command that would have started what it declares.
@@ -64,7 +64,7 @@ export async function applyChange(
     value: {
       data: { ...result, status: errors.length > 0 ? "failed" : "succeeded" },
       async text(style) {
-        if (result.services.length === 0 || dryRun || verb === "stop") return result.message;
+        if (result.services.length === 0 || dryRun || verb === "stop" || verb === "remove") return result.message;
         const { renderServices } = await import("../../output/services-view.ts");
         return `${result.message}\n\n${renderServices(result.services, style, isEverywhere)}`;
       },

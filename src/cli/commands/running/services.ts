@@ -1,21 +1,25 @@
 import { ConfigError, UsageError } from "../../../config/errors.ts";
+import { MOST_REPLICAS } from "../../../config/keys/service-keys.ts";
 import { parseSignal } from "../../../config/signals.ts";
 import { inspectAll } from "../../../supervisor/operations/report.ts";
 import type { Target } from "../../../supervisor/operations/target.ts";
 import type { CommandContext, Result } from "../../pipeline/command.ts";
 import { warnAbout } from "../arguments.ts";
 import type { SERVICES_OPTIONS } from "../options.ts";
+import { selectAdHoc, withTags } from "./selection.ts";
 
 type ServicesContext = CommandContext<typeof SERVICES_OPTIONS>;
 
-const ACTIONS = ["status", "start", "restart", "stop", "reload", "signal"] as const;
+const ACTIONS = ["status", "start", "restart", "stop", "reload", "signal", "scale", "remove"] as const;
 type ServiceAction = (typeof ACTIONS)[number];
 
 export async function runServices(context: ServicesContext): Promise<Result> {
   const names = context.args.names ?? [];
   const action = chooseAction(context, names);
   const within = context.options.all ? "nearest" : "all";
-  const targets = await select(context, names, within);
+  const found = context.trailing.length > 0 ? await selectAdHoc(context, action) : await select(context, names, within);
+  const tags = [context.options.tag ?? []].flat();
+  const targets = tags.length > 0 ? withTags(found, tags) : found;
   const faults = await context.catalog.faults(within);
   // With no file to go by and nothing on record, the broken file is the whole answer.
   if (targets.length === 0 && faults.length > 0 && !context.options["all-projects"]) return { errors: faults };
@@ -28,9 +32,24 @@ export async function runServices(context: ServicesContext): Promise<Result> {
       hint: "write it like HUP, SIGUSR1 or 15",
     });
   }
+  const count = /^\d+$/.test(options.scale ?? "") ? Number(options.scale) : null;
+  if (action === "scale" && (count === null || count > MOST_REPLICAS))
+    throw new UsageError("usage", `--scale must be a whole number from 0 to ${MOST_REPLICAS}`, {
+      hint: "write it like --scale 3",
+    });
   const supervisor = { ...context.supervisor, ...(options.force && { hurry: AbortSignal.abort() }) };
-  const selection = { targets, faults, isAll: names.length === 0, isEverywhere: options["all-projects"] === true };
-  const order = { verb: action, wait: !options["no-wait"], ...(signal && { signal }) };
+  const selection = {
+    targets,
+    faults,
+    isAll: names.length === 0 && (tags.length === 0 || action === "reload" || action === "signal"),
+    isEverywhere: options["all-projects"] === true,
+  };
+  const order = {
+    verb: action,
+    wait: !options["no-wait"],
+    ...(signal && { signal }),
+    ...(count !== null && { count }),
+  };
   return (await import("./services-change.ts")).applyChange({ ...context, supervisor }, selection, order);
 }
 
@@ -39,11 +58,13 @@ function chooseAction({ options }: ServicesContext, names: readonly string[]): S
   const [action = "status", second] = ACTIONS.filter((name) => options[name] !== undefined);
   if (second) throw usage(`--${action} and --${second} exclude each other`, "give one action");
   if (options.all && names.length > 0) throw usage("--all stands for names", "give names or --all, not both");
-  if (options["no-wait"] && action !== "start" && action !== "restart") {
-    throw usage("--no-wait goes with --start or --restart", "leave it out");
+  if (options["no-wait"] && action !== "start" && action !== "restart" && action !== "scale") {
+    throw usage("--no-wait goes with --start, --restart or --scale", "leave it out");
   }
-  if (options.force && action !== "stop") throw usage("--force goes with --stop", "leave it out");
-  if (action !== "status" && names.length === 0 && !options.all && !options["all-projects"]) {
+  if (options.tag && names.length > 0) throw usage("--tag stands for names", "give names or --tag, not both");
+  if (options.force && action !== "stop" && action !== "remove")
+    throw usage("--force goes with --stop", "leave it out");
+  if (action !== "status" && names.length === 0 && !options.all && !options.tag && !options["all-projects"]) {
     throw usage(`--${action} needs the name of a service`, "name one or more, or give --all");
   }
   return action;
@@ -108,6 +129,8 @@ async function reportStatus(
       },
     },
     errors,
-    isDown: (named > 0 || context.options.all === true) && statuses.some(({ up }) => !up),
+    isDown:
+      (named > 0 || context.options.all === true || context.options.tag !== undefined) &&
+      statuses.some(({ up }) => !up),
   };
 }

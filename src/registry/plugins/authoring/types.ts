@@ -165,7 +165,10 @@ export interface FactoryOptions<Value> {
 }
 
 /** The service's name, pid and port, and whatever its controls have saved. */
-export type ControlState = { name: string; pid: number | null; port: number | null } & Record<string, Loose>;
+export type ControlState = { name: string; instance: number; pid: number | null; port: number | null } & Record<
+  string,
+  Loose
+>;
 
 export type Health = boolean | readonly [ok: boolean, message?: string];
 
@@ -218,6 +221,12 @@ export interface ServiceOptions {
   envFile?: string | readonly string[];
   inheritEnv?: boolean | readonly string[];
   port?: number | string;
+  replicas?: number;
+  tags?: readonly string[];
+  user?: string | number;
+  watch?: string | readonly string[];
+  schedule?: string | { cron: string; timezone?: string; catchUp?: boolean };
+  maxMemory?: string | number;
   dependsOn?: readonly string[];
   autostart?: boolean;
   essential?: boolean;

@@ -53,7 +53,7 @@ async function callInHost(context: Context, callback: Callback): Promise<Callbac
     storage: context.storage,
     daemon: context.daemon,
     source: sourceOf(origin, cwd),
-    service: folder.name,
+    service: folder.service,
     name,
     state,
   } as const;
@@ -104,7 +104,7 @@ async function callHere(
     if (!Object.hasOwn(requests, method)) throw new Error(`runtime.${method}() cannot be used in this function`);
     return requests[method]?.(...(args as never[]));
   };
-  const callback = found && callbackOf(found.plugin, folder.name, name, state as ControlState, ask);
+  const callback = found && callbackOf(found.plugin, folder.service, name, state as ControlState, ask);
   if (!found || !callback)
     return { kind: "unavailable", message: `can be run only by the program that holds the plugin ${origin.name}` };
   try {

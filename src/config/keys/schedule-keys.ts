@@ -1,0 +1,66 @@
+import { Cron } from "croner";
+import * as v from "valibot";
+import { about, complaint, flag, table, text } from "./values.ts";
+
+export interface Schedule {
+  cron: string;
+  timezone?: string | undefined;
+  catch_up: boolean;
+}
+
+const BAD_CRON = complaint(
+  "must be a cron expression of five or six fields, for a time that comes",
+  'write it like "30 2 * * *", "*/10 * * * * *" or "@daily"',
+);
+
+const cron = v.pipe(text(BAD_CRON), v.check(isCron, BAD_CRON));
+
+const scheduleTable = table({
+  cron: about("Minute, hour, day, month and weekday; with six fields, seconds come first.", v.optional(cron)),
+  timezone: about(
+    "By default that of whoever started it.",
+    v.optional(
+      v.pipe(text(), v.check(isTimezone, complaint("must be a time zone", 'write it like "Europe/Berlin" or "UTC"'))),
+    ),
+  ),
+  catch_up: about("Run once after downtime, if a time was missed.", v.optional(flag, false)),
+});
+
+const eitherForm = v.union([cron, scheduleTable], BAD_CRON);
+
+/** Chosen by the input's type, since a union's own error would hide which key is at fault. */
+export const scheduleSchema = v.lazy((input) =>
+  typeof input === "string" ? cron : typeof input === "object" && input !== null ? scheduleTable : eitherForm,
+);
+
+export function scheduleOf(written: v.InferOutput<typeof scheduleSchema> | undefined): Schedule | null {
+  if (typeof written === "string") return { cron: written, catch_up: false };
+  return written?.cron === undefined ? null : { ...written, cron: written.cron };
+}
+
+/** The first time after `after`. One that daylight saving skips comes at the change, and one that it repeats comes once. */
+export function nextTime({ cron: pattern, timezone = "UTC" }: Omit<Schedule, "catch_up">, after: number): number {
+  return new Cron(pattern.trim(), { timezone }).nextRun(new Date(after))?.getTime() ?? Number.MAX_SAFE_INTEGER;
+}
+
+const known = new Set<string>();
+
+function isCron(pattern: string): boolean {
+  if (known.has(pattern)) return true;
+  // The library would also take a date, or a seventh field.
+  if (!/^\s*(@[a-z]+|([^\s:]+\s+){4,5}[^\s:]+)\s*$/.test(pattern)) return false;
+  try {
+    if (new Cron(pattern.trim()).nextRun(new Date(2024, 0)) !== null) known.add(pattern);
+  } catch {
+    return false;
+  }
+  return known.has(pattern);
+}
+
+function isTimezone(timeZone: string): boolean {
+  try {
+    return new Intl.DateTimeFormat("en", { timeZone }).resolvedOptions().timeZone !== undefined;
+  } catch {
+    return false;
+  }
+}

@@ -1,0 +1,27 @@
+import type { ServiceSource } from "../config/declaration.ts";
+import type { Table } from "../config/documents/document.ts";
+import { ConfigError } from "../config/errors.ts";
+import { escapeReferences } from "../config/references.ts";
+import type { Launch } from "../supervisor/launch/launch.ts";
+
+/** A service that was given on the command line is declared by its own record. */
+export function isAdHoc(launch: Launch | null | undefined): boolean {
+  return launch?.file === null && launch.plugin === null;
+}
+
+/** The words have been through the user's shell, and are expanded no further. */
+export function keysOfCommand(argv: readonly string[]): Table {
+  return { command: argv.map(escapeReferences), auto_restart: "on-failure" };
+}
+
+export function adHocSource(name: string, keys: Table, directory: string): ServiceSource {
+  return {
+    path: null,
+    directory,
+    profiles: [],
+    services: new Map([[name, keys]]),
+    faults: new Map(),
+    explain: async (_, { message, remedy }) =>
+      new ConfigError(`${JSON.stringify(name)} ${message.trim()}`, { hint: remedy }),
+  };
+}

@@ -21,11 +21,21 @@ export async function withKey(file: string, path: readonly string[], value: unkn
 }
 
 async function editYaml(text: string, path: readonly string[], value: unknown): Promise<string | null> {
-  const document = (await import("yaml")).parseDocument(text);
+  const { isScalar, parse, parseDocument, stringify } = await import("yaml");
+  const document = parseDocument(text);
   try {
+    const old = document.getIn(path, true);
+    const range = isScalar(old) ? old.range : null;
     if (value !== undefined) document.setIn(path, value);
     else if (document.hasIn(path)) document.deleteIn(path);
-    return document.toString({ lineWidth: 0 });
+    // Printing the document lays the whole file out anew, so a value that is there is replaced where it stands.
+    if (range && value !== undefined) {
+      const spliced = text.slice(0, range[0]) + stringify(value, { lineWidth: 0 }).trimEnd() + text.slice(range[1]);
+      const isSound = parseDocument(spliced).errors.length === 0;
+      if (isSound && isDeepStrictEqual(parse(spliced), document.toJS())) return spliced;
+    }
+    const indent = /^ +(?=[^\s#-])/m.exec(text)?.[0].length ?? 2;
+    return document.toString({ lineWidth: 0, indent, flowCollectionPadding: false });
   } catch {
     return null;
   }

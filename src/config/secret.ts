@@ -13,7 +13,7 @@ export class Secret {
   constructor(value: string) {
     this.#value = String(value);
     if (this.#value.length >= SHORTEST && !known.includes(this.#value)) {
-      known = [...known, this.#value].sort((one, other) => other.length - one.length);
+      known = [...new Set([...known, ...spellingsOf(this.#value)])].sort((one, other) => other.length - one.length);
     }
     Object.defineProperty(this, BRAND, { value: true });
     Object.defineProperty(this, Symbol.for("nodejs.util.inspect.custom"), { value: () => REDACTED });
@@ -35,6 +35,12 @@ export class Secret {
   toJSON(): string {
     return REDACTED;
   }
+}
+
+/** As it is, and as JSON, `inspect` and a URL escape it. */
+function spellingsOf(value: string): string[] {
+  const escaped = JSON.stringify(value).slice(1, -1);
+  return [value, escaped, escaped.replaceAll('\\"', '"'), encodeURIComponent(Buffer.from(value).toString())];
 }
 
 /** Takes the values of secrets out of a text, in case one was revealed and then found its way there. */

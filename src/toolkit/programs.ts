@@ -1,9 +1,10 @@
 import { constants } from "node:os";
 import { resolve } from "node:path";
+import type { Readable } from "node:stream";
 import { setTimeout as sleep } from "node:timers/promises";
 import type { Options } from "execa";
 import { errorCode, InterruptedError, UsageError } from "../config/errors.ts";
-import { holdsSecret, Secret } from "../config/secret.ts";
+import { holdsSecret, redact, Secret } from "../config/secret.ts";
 import { formatDuration } from "../config/units.ts";
 import { findDescendants } from "../supervisor/processes/family.ts";
 import { nextSnapshot } from "../supervisor/processes/snapshot.ts";
@@ -13,6 +14,7 @@ import type { Terminal } from "./terminal.ts";
 import type { Captured, RunOptions } from "./types.ts";
 
 const MOST_CAPTURED = 64 * 1024 * 1024;
+const LONGEST_LINE = 64 * 1024;
 const KILL_AFTER = 3000;
 
 /** The command line as it would be typed. Throws for anything but a list of words with no secret among them. */
@@ -71,13 +73,9 @@ export async function runProgram(
     maxBuffer: MOST_CAPTURED,
     reject: false,
   } as Options);
-  for (const [pipe, sink] of isCaptured
-    ? []
-    : ([
-        [child.stdout, streams.stdout],
-        [child.stderr, streams.stderr],
-      ] as const)) {
-    if (typeof sink === "function") pipe?.setEncoding("utf8").on("data", sink);
+  if (!isCaptured) {
+    forwardLines(child.stdout, streams.stdout);
+    forwardLines(child.stderr, streams.stderr);
   }
 
   const id = child.pid === undefined ? null : processTable().get(child.pid);
@@ -123,11 +121,24 @@ export async function runProgram(
       options.check !== false &&
       (result.signal ? `was ended by ${result.signal}` : `exited with code ${code}`));
   if (!problem) return captured;
-  const lastWords = captured.stderr.trim().split("\n").slice(-5).join("\n").slice(-1000);
+  const lastWords = redact(captured.stderr).trim().split("\n").slice(-5).join("\n").slice(-1000);
   throw new ProcessError(
     `${line.length > 200 ? `${line.slice(0, 200)}…` : line} ${problem}${lastWords && `:\n${lastWords}`}`,
     { argv, ...captured },
   );
+}
+
+/** Whole lines only, so that neither a JSON record nor a secret is cut where the pipe happened to be read. */
+function forwardLines(pipe: Readable | null, sink: Terminal["streams"]["stdout"]): void {
+  if (pipe === null || typeof sink !== "function") return;
+  let rest = "";
+  pipe.setEncoding("utf8").on("data", (chunk: string) => {
+    const text = rest + chunk;
+    const end = text.lastIndexOf("\n") + 1 || (text.length > LONGEST_LINE ? text.length : 0);
+    rest = text.slice(end);
+    if (end > 0) sink(text.slice(0, end));
+  });
+  pipe.on("end", () => rest && sink(rest));
 }
 
 /** The program shares our terminal and our process group, so its tree is its descendants. */

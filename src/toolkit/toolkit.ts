@@ -23,7 +23,8 @@ export function createToolkit(terminal: Terminal, requirements: Record<string, R
     run,
     capture: (argv, options = {}) => runProgram(terminal, argv, options, true),
     async runWithConfirm(argv, options = {}) {
-      const question = options.message ?? `Run ${describeArgv(argv)}?`;
+      const line = describeArgv(argv);
+      const question = options.message ?? `Run ${line}?`;
       if (!terminal.dryRun && !(await confirm(terminal, question))) throw new DeclinedError();
       return run(argv, options);
     },

@@ -4,7 +4,7 @@ import type { Secret } from "../config/secret.ts";
 export interface RunOptions {
   /** Default: the folder that the command was called in. */
   cwd?: string;
-  /** Added to the caller's variables. This is the only way for a `Secret` to reach a program. */
+  /** Added to the caller's variables. A `Secret` reaches a program through these or `input`. */
   env?: Record<string, string | Secret | undefined>;
   input?: string | Secret;
   /** Milliseconds, after which the program is ended with all that it started. */
@@ -15,7 +15,7 @@ export interface RunOptions {
 
 export interface RunResult {
   code: number;
-  /** Under `--dry-run`, or when the user has said no. */
+  /** Under `--dry-run`. */
   skipped: boolean;
 }
 

@@ -49,8 +49,8 @@ export class Diagnostics {
     if (flags["progress-events"]) this.#json({ type: "progress", service, message, ...amount });
     else if (this.#shows("info", "supervisor")) this.log("info", "supervisor", text);
     else if (this.#isJson()) return;
-    else if (this.#style.isFancy) this.#spinner.update(service, printable(redact(message + count)));
-    else if (service === null && (flags.plain || this.#host.stderr.isTTY)) this.#line(printable(text));
+    else if (this.#style.isFancy) this.#spinner.update(service, shown(message + count));
+    else if (service === null && (flags.plain || this.#host.stderr.isTTY)) this.#line(shown(text));
   }
 
   log(level: Level, namespace: string, message: string): void {
@@ -59,16 +59,16 @@ export class Diagnostics {
     if (level === "warn") this.#said.add(message);
     const text = namespace === "plugin" ? message : branded(this.#host.app, message);
     if (this.#isJson()) this.#json({ level, namespace, message: text });
-    else if (level === "error") this.#line(`${this.#style.paint("red", "error:")} ${printable(text)}`);
-    else if (level === "warn") this.#line(`${this.#style.paint("yellow", "warning:")} ${printable(text)}`);
-    else this.#line(this.#style.paint("dim", printable(level === "debug" ? `[${namespace}] ${text}` : text)));
+    else if (level === "error") this.#line(`${this.#style.paint("red", "error:")} ${shown(text)}`);
+    else if (level === "warn") this.#line(`${this.#style.paint("yellow", "warning:")} ${shown(text)}`);
+    else this.#line(this.#style.paint("dim", shown(level === "debug" ? `[${namespace}] ${text}` : text)));
   }
 
   notice(message: string, look: "dim" | "plain" = "dim"): void {
     if (this.#threshold === 0) return;
     const text = stripVTControlCharacters(message);
     if (this.#isJson()) this.#json({ level: "info", namespace: "cli", message: text });
-    else this.#line(look === "dim" ? this.#style.paint("dim", printable(text)) : printable(text));
+    else this.#line(look === "dim" ? this.#style.paint("dim", shown(text)) : shown(text));
   }
 
   /** Another program's stderr, which even `--quiet` lets through. */
@@ -89,9 +89,9 @@ export class Diagnostics {
       );
       return;
     }
-    if (stack) this.#line(this.#style.paint("dim", printable(stack)));
-    this.#line(`${this.#style.paint("red", "error:")} ${printable(message)}`);
-    if (hint) this.#line(`${this.#style.paint("cyan", "hint:")} ${printable(hint)}`);
+    if (stack) this.#line(this.#style.paint("dim", shown(stack)));
+    this.#line(`${this.#style.paint("red", "error:")} ${shown(message)}`);
+    if (hint) this.#line(`${this.#style.paint("cyan", "hint:")} ${shown(hint)}`);
   }
 
   /** Takes the spinner off the screen. */
@@ -124,6 +124,11 @@ export class Diagnostics {
     this.#spinner.erase();
     this.#host.stderr.write(`${text}\n`);
   }
+}
+
+/** Secrets first, since one with a control character would not be recognised afterwards. */
+function shown(text: string): string {
+  return printable(redact(text));
 }
 
 /** Before it is serialised, since JSON would spell a secret's quotes and line breaks differently. */

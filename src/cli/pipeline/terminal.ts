@@ -1,3 +1,4 @@
+import { redact } from "../../config/secret.ts";
 import type { Terminal } from "../../toolkit/terminal.ts";
 import type { Output } from "../output/output.ts";
 import type { GlobalFlags } from "./global-flags.ts";
@@ -7,7 +8,12 @@ import type { Host } from "./host.ts";
 export function terminalOf(host: Host, flags: GlobalFlags, cwd: string, output: Output): Terminal {
   const { diagnostics } = output;
   const isOwnStream = host.stdout === process.stdout;
-  const asLines = (text: string): void => diagnostics.notice(text.replace(/\n$/, ""));
+  const asLines = (text: string): void => {
+    for (const line of redact(text)
+      .replace(/\r?\n$/, "")
+      .split(/\r?\n/))
+      diagnostics.notice(line);
+  };
   return {
     cwd,
     environment: host.environment,

@@ -1,3 +1,4 @@
+import { expandTilde } from "../../../config/storage.ts";
 import type { Catalog } from "../../../registry/catalog.ts";
 import type { Command, CommandContext, OptionSpec, Result } from "../../pipeline/command.ts";
 import { GLOBAL_FLAGS } from "../../pipeline/global-flags.ts";
@@ -21,7 +22,8 @@ export async function runComplete(context: CommandContext<NoOptions>): Promise<R
 
 /** What may stand for the last of these words. None means that the shell should offer files. */
 export async function candidatesFor({ resolve, host }: Basics, words: readonly string[]): Promise<Candidate[]> {
-  const [before, current] = [words.slice(0, -1), words.at(-1) ?? ""];
+  // The shell has not expanded the line yet.
+  const [before, current] = [words.slice(0, -1).map((word) => expandTilde(word)), words.at(-1) ?? ""];
   if (before.includes("--")) return [];
   const { intent, tree, catalog: opened } = await resolve(before);
   if (intent.error && intent.command === null && intent.error.kind !== "usage") return [];

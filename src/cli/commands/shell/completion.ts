@@ -13,13 +13,14 @@ type Shell = (typeof SHELLS)[number];
 /** Each script only asks the command itself, so it never goes out of date. No candidate is ever evaluated. */
 const SCRIPTS: Record<Shell, (name: string, id: string) => string> = {
   bash: (name, id) => `_${id}_complete() {
-  local line=\${COMP_LINE:0:COMP_POINT} words value
-  read -ra words <<<"$line"
-  [[ $line == *[[:space:]] ]] && words+=("")
+  local split value words=()
+  COMPREPLY=()
+  # xargs undoes quotes and expands nothing. The dot keeps a last word that is still empty.
+  split=$(xargs printf '%s\\n' <<<"\${COMP_LINE:0:COMP_POINT}." 2>/dev/null) || return 0
+  while IFS= read -r value; do words+=("$value"); done <<<"\${split%.}"
   # bash has split the word at = and :, and wants only its last part.
   local kept=\${words[\${#words[@]}-1]}
   kept=\${kept%"\${kept##*[=:]}"}
-  COMPREPLY=()
   while IFS=$'\\t' read -r value _; do
     printf -v value %q "\${value#"$kept"}"
     COMPREPLY+=("$value")

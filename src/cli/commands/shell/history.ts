@@ -64,9 +64,14 @@ export async function remember(storage: Storage, line: string, code: number): Pr
 /** The line without known secrets, and without what follows a flag or key that `isSecretName` picks or that looks secret. */
 export function withoutSecrets(words: readonly string[], isSecretName: (name: string) => boolean): string {
   const isTelling = (name = ""): boolean => isSecretName(name) || looksSecret(name);
+  // In `config set`, flags may stand between the key and its value.
+  const setAt = words.indexOf("set");
+  const keyAt = setAt < 0 ? -1 : words.findIndex((word, index) => index > setAt && isTelling(word));
   const clean = words.map((word, index) => {
     const before = words[index - 1] ?? "";
-    const isValue = (before.startsWith("-") && !before.includes("=")) || words[index - 2] === "set";
+    const isValue = before.startsWith("-") && !before.includes("=");
+    if (keyAt >= 0 && index > keyAt && !/^--(project|env|json|dry-run|)$/.test(word) && before !== "--env") return MASK;
+    if (/^-\w./.test(word) && isSecretName(word.slice(0, 2))) return `${word.slice(0, 2)}${MASK}`;
     const [, name, value] = /^([^=\s]+)=(.*)$/s.exec(word) ?? [];
     if (isValue && isTelling(before) && !word.startsWith("--")) return MASK;
     if (value !== undefined && isTelling(name)) return `${name}=${MASK}`;

@@ -47,7 +47,7 @@ function guardProcess(): void {
   const { write } = stdout;
   process.exit = (code) => {
     if (scopes.getStore()) throw new ExitAttempt(Number(code ?? process.exitCode ?? 0));
-    return exit.call(process, code);
+    return exit.call(process, code ?? process.exitCode);
   };
   stdout.write = ((...args: [chunk: string | Uint8Array, ...rest: unknown[]]): boolean => {
     const scope = scopes.getStore();

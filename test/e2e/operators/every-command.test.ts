@@ -1,0 +1,137 @@
+import assert from "node:assert/strict";
+import { createHash } from "node:crypto";
+import { existsSync, readdirSync, readFileSync, statSync } from "node:fs";
+import { join } from "node:path";
+import { test } from "node:test";
+import { COMMANDS } from "../../../src/cli/commands/index.ts";
+import { wordsOf } from "../../../src/cli/pipeline/command.ts";
+import { pluginBox } from "../../support/plugin-box.ts";
+import { withStandIns } from "../../support/stand-ins.ts";
+
+/**
+ * A row for each command, run in this order in one project where `web` is up.
+ * `args` follow its name, and `code` is its exit code. `prints` is "lines" for a stream, or "nothing".
+ * One that `lasts` until it is interrupted is only run with --dry-run.
+ */
+const ROWS = {
+  init: { args: "-C ../empty" },
+  up: { args: "-d" },
+  services: { args: "web --restart" },
+  exec: { args: "web -- touch touched", prints: "nothing" },
+  wait: { args: "web" },
+  logs: { args: "web", prints: "lines" },
+  why: { args: "web" },
+  events: { prints: "lines" },
+  sweep: {},
+  env: { args: "web" },
+  "daemon status": {},
+  "daemon restart": {},
+  "daemon stop": {},
+  "daemon run": { lasts: true },
+  "boot install": { args: "--via cron" },
+  "boot status": { args: "--via cron" },
+  "boot print": { args: "--via cron" },
+  "boot uninstall": { args: "--via cron" },
+  map: {},
+  "plugins list": {},
+  "plugins info": { args: "kit" },
+  "plugins check": {},
+  "plugins scaffold": { args: "extra --dir ../empty" },
+  "plugins install": { args: "../empty/zush_extra" },
+  "plugins disable": { args: "extra" },
+  "plugins enable": { args: "extra" },
+  "plugins uninstall": { args: "extra --yes" },
+  providers: {},
+  trust: {},
+  "cache status": {},
+  config: {},
+  "config path": {},
+  "config init": {},
+  "config show": {},
+  "config edit": {},
+  "config validate": {},
+  "config set": { args: "shop.region eu" },
+  "config get": { args: "shop.region" },
+  "config list": {},
+  "config unset": { args: "shop.region" },
+  doctor: {},
+  audit: {},
+  info: {},
+  version: {},
+  completion: { args: "bash --install" },
+  complete: { args: "-- ver" },
+  repl: { prints: "nothing" },
+  history: { args: "--clear" },
+  docs: {},
+  down: {},
+  "config reset": {},
+  "cache clear": {},
+};
+
+const ESCAPE = "\x1b";
+
+test("every built-in command has a row", () => {
+  const names = COMMANDS.commands.map((command) => wordsOf(command).slice(1).join(" "));
+  assert.deepEqual(Object.keys(ROWS).sort(), names.sort());
+});
+
+test("every built-in command keeps the contract", async (t) => {
+  const services = { web: { command: "echo hello; exec sleep 600" } };
+  const box = withStandIns(pluginBox(t, 'plugin.command("hi", { help: "Greet", run: () => "hi" });', {}, services));
+  Object.assign(box.env, { EDITOR: "echo '# edited' >>", TERM: "xterm-256color" });
+  box.write("../empty/.keep");
+  box.write("../home/state/history.jsonl", '{"at":"2026-01-05T10:00:00.000Z","line":"version","code":0}\n', 0o600);
+  await box.spawn(["chmod", "700", join(box.home, "state")]).done;
+  await box.ok("up -d");
+
+  for (const [name, { args = "", code = 0, prints = "document", lasts = false }] of Object.entries(ROWS)) {
+    await t.test(name, async () => {
+      const run = (flags) => box.zush(`self ${name} ${flags} ${args}`);
+      const before = contentsOf(box.root);
+      const [help, wrong, dry] = await Promise.all([
+        run("--no-such-flag --format nonsense --help"),
+        run("--json --no-such-flag"),
+        run("--dry-run --format text"),
+      ]);
+      assert.deepEqual(contentsOf(box.root), before, "help, a usage error and --dry-run change nothing");
+
+      assert.equal(help.code, 0, help.stderr);
+      assert.ok(help.stdout.includes(`self ${name}`) && /examples/i.test(help.stdout), help.stdout);
+
+      const { message, hint, ...error } = wrong.error;
+      const expected = { status: "error", code: 2, kind: "unknown-flag", command: `self ${name}`, recoverable: false };
+      assert.deepEqual([wrong.code, wrong.stdout, error], [2, "", expected]);
+      assert.ok(message.includes("--no-such-flag") && hint);
+
+      assert.equal(dry.code, code, dry.stderr + dry.stdout);
+      for (const { stdout, stderr } of [help, wrong, dry]) assert.ok(!(stdout + stderr).includes(ESCAPE));
+      if (lasts) return;
+
+      const real = await run("--json");
+      assert.equal(real.code, code, real.stderr + real.stdout);
+      for (const line of real.stderr.split("\n").filter(Boolean)) JSON.parse(line);
+      if (prints === "nothing") assert.equal(real.stdout, "");
+      else if (prints === "lines") assert.ok(real.jsonLines.length > 0);
+      else assert.equal(real.stdout, `${JSON.stringify(real.json, withSortedKeys, 2)}\n`);
+    });
+  }
+});
+
+/** A digest of each file. The cache counts only by being there, since reading a plugin fills it. */
+function contentsOf(root) {
+  return readdirSync(root, { recursive: true })
+    .filter((name) => !name.startsWith("home/state/cache/") && statSync(join(root, name)).isFile())
+    .map(
+      (name) =>
+        `${name} ${createHash("sha1")
+          .update(readFileSync(join(root, name)))
+          .digest("hex")}`,
+    )
+    .concat(existsSync(join(root, "home/state/cache/manifests.json")) ? "a cache" : [])
+    .sort();
+}
+
+function withSortedKeys(_key, value) {
+  if (typeof value !== "object" || value === null || Array.isArray(value)) return value;
+  return Object.fromEntries(Object.entries(value).sort(([one], [other]) => (one < other ? -1 : 1)));
+}

@@ -1,0 +1,78 @@
+import assert from "node:assert/strict";
+import { readdirSync, readFileSync, statSync } from "node:fs";
+import { join } from "node:path";
+import { test } from "node:test";
+import { pluginBox } from "../../support/plugin-box.ts";
+import { until } from "../../support/processes.ts";
+
+const VALUE = 'open "sesame" now';
+const STORED = "sesame for a service";
+const PLUGIN = `
+const pin = (ctx) => ctx.config.get("shop.pin");
+plugin.command("show", { run: (ctx) => [pin(ctx), "" + pin(ctx), JSON.stringify(pin(ctx)), inspect(pin(ctx)), pin(ctx).reveal().length] });
+plugin.command("spill", { run(ctx) {
+  ctx.log("log", pin(ctx).reveal(), { nested: pin(ctx).reveal() });
+  ctx.log.warn(JSON.stringify({ pin: pin(ctx).reveal() }));
+  ctx.progress(pin(ctx).reveal());
+  throw new Error("refused " + pin(ctx).reveal());
+} });
+plugin.command("pass", { run: (ctx) => ctx.run(["sh", "-c", 'echo "$PIN" > got; cat >> got'], { env: { PIN: pin(ctx) }, input: pin(ctx) }) });
+plugin.command("argv <how>", { run: (ctx) =>
+  ctx.run(["touch", "ran", { object: pin(ctx), text: "-p" + pin(ctx), revealed: pin(ctx).reveal() }[ctx.args.how]]) });
+plugin.command("cut", { run: (ctx) => ctx.capture(["sh", "-c", 'printf "%s%0988d" "$PIN" 0 >&2; exit 1'], { env: { PIN: pin(ctx) } }) });
+const stored = new Secret(readFileSync(process.env.HOME + "/pin", "utf8"));
+plugin.service("vault", ["sh", "-c", 'echo "$PIN" > "$HOME/got"; exec sleep 600'], {
+  settle: "100ms", env: { PIN: stored },
+});
+plugin.service("sick", ["sleep", "600"], {
+  startTimeout: "1s", healthcheck: () => [false, "refused " + stored.reveal()],
+});`;
+
+function secretBox(t) {
+  const box = pluginBox(t, PLUGIN, { config: { "shop.pin": { secret: true } } });
+  box.env.ZUSH_SHOP_PIN = VALUE;
+  box.write("../pin", STORED);
+  return box;
+}
+
+function filesHolding(folder, text) {
+  return readdirSync(folder, { recursive: true })
+    .map((name) => join(folder, name))
+    .filter((file) => statSync(file).isFile() && readFileSync(file, "utf8").includes(text));
+}
+
+test("a secret is redacted in strings, JSON and inspect, until it is revealed", async (t) => {
+  const { json } = await secretBox(t).ok("show");
+  assert.deepEqual(json, ["[redacted]", "[redacted]", '"[redacted]"', "[redacted]", VALUE.length]);
+});
+
+test("a revealed secret is still kept out of logs, progress and errors", async (t) => {
+  const box = secretBox(t);
+  for (const flags of ["--json", "-f text --plain", "--progress-events", "-f text --debug"]) {
+    const { code, stderr } = await box.zush(`spill ${flags}`);
+    assert.equal(code, 1);
+    assert.match(stderr, /refused \[redacted\]/);
+    assert.doesNotMatch(stderr, /sesame/);
+  }
+  assert.doesNotMatch((await box.fails("cut", 1, "process-failed")).message, /sesame/);
+});
+
+test("a secret reaches a program through its environment or input, and never its arguments", async (t) => {
+  const box = secretBox(t);
+  await box.ok("pass");
+  assert.deepEqual(box.lines("got"), [VALUE, VALUE]);
+  for (const how of ["object", "text", "revealed", "object --dry-run"])
+    await box.fails(`argv ${how}`, 2, "secret-in-argv");
+  assert.equal(box.has("ran"), false);
+});
+
+test("a service gets its secret, and neither its record nor the journal does", async (t) => {
+  const box = secretBox(t);
+  await box.start("vault");
+  await until(() => box.lines("../got").length > 0);
+  assert.deepEqual(box.lines("../got"), [STORED]);
+  assert.equal((await box.zush("services sick --start")).code, 1);
+  assert.ok(box.types("sick").includes("failed"));
+  assert.deepEqual(filesHolding(join(box.home, "state/journal"), "sesame"), []);
+  assert.deepEqual(filesHolding(box.home, "sesame"), []);
+});

@@ -1,6 +1,6 @@
 import { statSync } from "node:fs";
 import { type App, variableOf } from "./app.ts";
-import type { ConfigFile } from "./config-file.ts";
+import { type ConfigFile, readDocument } from "./config-file.ts";
 import { isTable, type Table } from "./documents/document.ts";
 import { ConfigError, formatKey, type KeyPath } from "./errors.ts";
 import { Secret } from "./secret.ts";
@@ -33,6 +33,8 @@ export class Settings {
   readonly #environment: Environment;
   readonly #files: readonly ConfigFile[];
   readonly #userFile: string;
+  /** The keys that have been asked for as secrets. */
+  readonly #secrets = new Set<string>();
 
   constructor(app: App, environment: Environment, files: readonly ConfigFile[], userFile: string) {
     this.#app = app;
@@ -72,10 +74,18 @@ export class Settings {
     ];
   }
 
-  /** A secret comes as a `Secret`. */
+  /** A secret comes as a `Secret`, also within a table that is asked for whole. */
   get(key: string, rule: SettingRule = {}): unknown {
-    const value = this.layersOf(key, rule)[0]?.value;
-    return rule.secret && value !== undefined && !(value instanceof Secret) ? new Secret(`${value}`) : value;
+    if (rule.secret) this.#secrets.add(key);
+    const sealed = (name: string, value: unknown): unknown => {
+      if (value === undefined || value instanceof Secret) return value;
+      if (this.#secrets.has(name)) return new Secret(`${value}`);
+      if (!isTable(value) || value instanceof Date) return value;
+      return Object.fromEntries(
+        Object.entries(value).map(([inner, item]) => [inner, sealed(`${name}.${inner}`, item)]),
+      );
+    };
+    return sealed(key, this.layersOf(key, rule)[0]?.value);
   }
 
   /** Every key that a file sets. */
@@ -99,8 +109,8 @@ export class Settings {
             details: { key },
           });
 
-    // Also where another layer wins: it has leaked all the same.
-    for (const layer of rule.secret ? layers : []) {
+    // Also where another layer wins, or another table is chosen: it has leaked all the same.
+    for (const layer of rule.secret ? [...layers, ...(await this.#inProfiles(key))] : []) {
       if (layer.source === "project")
         return fault(
           layer,
@@ -118,6 +128,21 @@ export class Settings {
     }
     const problem = winner.source === "default" ? null : problemWith(winner.value, rule);
     return problem === null ? null : fault(winner, problem, "correct it");
+  }
+
+  /** Where a key stands in any `[env.NAME]`, chosen or not. */
+  async #inProfiles(key: string): Promise<Found[]> {
+    const places: Found[] = [];
+    for (const file of this.#files.filter(({ profiles }) => profiles.length > 0)) {
+      const tables = (await readDocument(file.path, this.#environment))?.data.env;
+      const source = file.path === this.#userFile ? "user" : "project";
+      for (const [name, table] of Object.entries(isTable(tables) ? tables : {})) {
+        const found = isTable(table) ? lookUp(table, key) : null;
+        if (found)
+          places.push({ value: found.value, source, from: file.path, file, path: ["env", name, ...found.path] });
+      }
+    }
+    return places;
   }
 }
 

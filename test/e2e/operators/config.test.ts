@@ -99,6 +99,8 @@ test("set refuses what would make a file wrong", async (t) => {
     await box.fails(`config set ${line}`, 2, "usage");
   await box.fails("config set shop.pin hunter22 --project", 2, "config");
   assert.equal(box.read(USER), before);
+  box.declare("[default]\nshop.size = 1");
+  await box.fails("config set shop 3 --project", 2, "usage");
   box.declare("[broken");
   await box.fails("config set shop.size 1 --project", 2, "config");
   assert.equal(box.read("zush.toml"), "[broken");

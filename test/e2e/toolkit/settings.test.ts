@@ -45,11 +45,12 @@ test("a secret in a project's file, or in a file that others can read, is refuse
   assert.doesNotMatch(JSON.stringify(error), /sesame/);
 
   box.declare('[env.live]\nshop.pin = "open sesame"');
-  await box.fails("get shop.pin --env live", 2, "config");
+  for (const line of ["get shop.pin --env live", "get shop.pin", "config validate"]) await box.fails(line, 2, "config");
 
   box.declare("");
   box.writeUserFile('[default]\nshop.pin = "open sesame"');
   assert.equal((await box.ok("get shop.pin")).json.value, "[redacted]");
+  assert.deepEqual((await box.ok("get shop")).json.value, { pin: "[redacted]" });
   chmodSync(box.path("../home/config.toml"), 0o640);
   assert.match((await box.fails("get shop.pin", 2, "config")).hint, /chmod 600/);
 });

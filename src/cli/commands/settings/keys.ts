@@ -62,6 +62,10 @@ export async function set(context: FileContext): Promise<Result> {
     });
   const value = parseValue(key, args.value?.[0] ?? (await readValue(context, key)), rule);
   const { path, current } = await locate(context, file, key);
+  if (isTable(current))
+    throw new UsageError("usage", `${key} is a table of settings in ${file}`, {
+      hint: `set one of them, such as ${key}.${Object.keys(current)[0] ?? "NAME"}, or unset ${key} first`,
+    });
   const isHidden = isSecret(key, value, rules);
   const winner = entryOf(catalog, key, rules, false);
   if (winner.source === "env" || (winner.source === "project" && !options.project))

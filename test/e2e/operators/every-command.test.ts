@@ -15,6 +15,7 @@ import { withStandIns } from "../../support/stand-ins.ts";
  */
 const ROWS = {
   init: { args: "-C ../empty" },
+  apply: {},
   up: { args: "-d" },
   services: { args: "web --restart" },
   exec: { args: "web -- touch touched", prints: "nothing" },

@@ -11,16 +11,15 @@ const { status } = spawnSync(process.execPath, [...zush, ...(isStart ? ["up", "-
 process.exitCode = status ?? 1;
 
 if (isStart && status === 0) {
+  const { port } = JSON.parse(spawnSync(process.execPath, [...zush, "services", "web", "--json"]).stdout);
   console.log(`
 The example in examples/shop is running. Try:
 
-  curl http://localhost:${process.env.SHOP_PORT || 4180}/
+  curl http://localhost:${port}/
   alias zush="node '${join(root, "dist/zush.cjs")}'"; cd examples/shop
   zush logs -f                      # all three services; Ctrl-C leaves them running
   zush services web --signal KILL   # crash one,
   zush why web                      # and see that it is back
 
 npm stop ends it.`);
-} else if (isStart) {
-  console.error("\nIf a port is taken, choose others: SHOP_PORT=5180 STORE_PORT=5181 npm start");
 }

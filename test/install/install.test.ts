@@ -61,9 +61,13 @@ for (const [name, sourceOf] of Object.entries(SOURCES)) {
 test("in a fresh clone, npm start runs the example and npm stop ends it", needs("git"), async (t) => {
   const box = sandbox(t);
   const clone = freshClone(t);
-  const settings = { ZUSH_HOME: box.home, SHOP_PORT: `${await freePort()}`, STORE_PORT: `${await freePort()}` };
-  assert.match(run(clone, ["npm", "start"], settings), /store +healthy.*\nweb +healthy.*\nworker +healthy.*npm stop/s);
-  assert.match(await (await fetch(`http://127.0.0.1:${settings.SHOP_PORT}/`)).text(), /taken \d+ orders/);
+  const settings = { ZUSH_HOME: box.home };
+  const output = run(clone, ["npm", "start"], settings);
+  assert.match(output, /store +healthy.*\nweb +healthy.*\nworker +healthy.*npm stop/s);
+  assert.match(
+    await (await fetch(/curl (\S+)/.exec(output)[1].replace("localhost", "127.0.0.1"))).text(),
+    /taken \d+ orders/,
+  );
   run(clone, ["npm", "stop"], settings);
   assert.equal((await box.ok("services --all-projects")).json.filter(({ state }) => state === "stopped").length, 3);
 });

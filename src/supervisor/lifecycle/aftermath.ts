@@ -80,7 +80,7 @@ export function afterTermination(record: ServiceRecord, observation: Observation
 
 /** Applies `auto_restart` and `backoff`. */
 export function afterFailure(record: ServiceRecord, { state, failure, wasReady, at, run, byReboot }: Ending): Decision {
-  const { auto_restart: policy, backoff, task } = definitionOf(record.launch);
+  const { auto_restart: policy, backoff, task, watch } = definitionOf(record.launch);
   // A shutdown ends services well, and they are still meant to come back. A task that is done stays done.
   const isWorthRestarting = state !== "exited" || (!task && (policy === true || byReboot === true));
   const wantsRestart = policy !== false && isWorthRestarting;
@@ -98,7 +98,8 @@ export function afterFailure(record: ServiceRecord, { state, failure, wasReady, 
   }
 
   const last = wantsRestart ? givenUp(failure, record.streak) : failure;
-  const abandoned = policy === false && !wasReady && failure !== null;
+  // The next edit may be what mends one that watches its files.
+  const abandoned = policy === false && watch === undefined && !wasReady && failure !== null;
   return {
     record: { ...record, failure: last, phase: { kind: "down", state: wantsRestart ? "failed" : state, abandoned } },
     actions: abandoned ? [{ kind: "withdraw" }] : [],

@@ -177,7 +177,10 @@ async function judge(
   if (startErrors === null) return null;
   const blocked = startErrors.filter((error) => error instanceof DependencyError);
   if (blocked.length > 0) return { exitCode: 1, errors: blocked };
-  if (!statuses.every(isOver)) return null;
+  const awaitsEdit = statuses.some(
+    ({ desired }, index) => desired === "running" && definitionOf(plan[index]?.launch ?? null).watch,
+  );
+  if (awaitsEdit || !statuses.every(isOver)) return null;
   const failed = statuses.filter(({ state }) => state === "failed" || state === "missing");
   // A start can also fail with nothing on record, as on a full disk.
   const errors =

@@ -1,5 +1,5 @@
 import { isCallback } from "../../config/declaration.ts";
-import type { ZushError } from "../../config/errors.ts";
+import { ZushError } from "../../config/errors.ts";
 import type { Context } from "../context.ts";
 import { ensureDaemon } from "../daemon/control.ts";
 import { obstacleTo } from "../effects/spawn.ts";
@@ -98,6 +98,7 @@ class Start {
   readonly change: Change;
   readonly #context: Context;
   readonly #step: Step;
+  readonly #wasWanted: boolean;
   #isParked = false;
   /** A replica before it in a rolling restart has failed, so it is left as it is. */
   #isSpared = false;
@@ -106,6 +107,7 @@ class Start {
   constructor(context: Context, step: Step) {
     this.#context = context;
     this.#step = step;
+    this.#wasWanted = isWanted(step.target.folder);
     this.change = { changed: false, error: step.error };
   }
 
@@ -171,6 +173,8 @@ class Start {
 
   async finish(wait: boolean): Promise<void> {
     const { folder } = this.#step.target;
+    if (this.#record === null && this.#wasWanted && !isWanted(folder))
+      throw new ZushError("stopped", `${this.#name} was stopped while it waited for its turn`, { recoverable: true });
     if (this.#record === null) await this.#launchNow();
     if (this.#record?.phase.kind === "waiting") await this.#ask({ kind: "resume", evidence: null });
     let record = this.#record as ServiceRecord;

@@ -79,9 +79,9 @@ export async function declare(
   }
 }
 
-/** The keys that concern each replica. Their number does not. */
-export function withoutCount(keys: Table | undefined): Table {
-  const { replicas: _, ...rest } = keys ?? {};
+/** The keys whose change takes a restart. */
+export function keysOfRun(keys: Table | undefined): Table {
+  const { replicas: _replicas, description: _description, tags: _tags, ...rest } = keys ?? {};
   return rest;
 }
 

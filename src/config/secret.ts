@@ -60,5 +60,7 @@ export function looksSecret(name: string, value = ""): boolean {
     /secret|passw(or)?d|passphrase|credential|(^|[\W_])(token|pass|(api|access|private|signing|app)[\W_]?key)($|[\W_])/i.test(
       words,
     );
-  return (isTelling && !/[\W_](file|path|dir)$/i.test(words)) || /:\/\/[^/\s:]*:[^/\s@]+@/.test(value);
+  // A short value under such a name is more likely the name of a column.
+  const isKey = /_PWD$/.test(name) || (/_KEY$/.test(name) && !/PUBLIC/.test(name) && value.length >= 12);
+  return isKey || (isTelling && !/[\W_](file|path|dir)$/i.test(words)) || /:\/\/[^/\s:]*:[^/\s@]+@/.test(value);
 }

@@ -157,7 +157,10 @@ export class Catalog {
 
   /** A service of this project, or else the user's, that runs `argv` in the current folder. */
   async adHoc(name: string, argv: readonly string[]): Promise<Target> {
-    const [scope, plugins] = [this.#scopes[0] as Scope, await this.plugins()];
+    const plugins = await this.plugins();
+    const isGiven = (candidate: Scope): boolean =>
+      SERVICE_NAME.test(name) && isAdHoc(peekRecord(this.#folder(candidate, name))?.launch);
+    const scope = (this.#scopes.find(isGiven) ?? this.#scopes[0]) as Scope;
     if (scope.reading instanceof ConfigError) throw scope.reading;
     if (this.#declaredIn(scope, plugins).has(name))
       throw new UsageError("declared-service", `${name} is declared already, and has its command there`, {

@@ -1,7 +1,7 @@
 import { isDeepStrictEqual } from "node:util";
 import type { App } from "../config/app.ts";
 import { type ConfigFile, readConfigFile } from "../config/config-file.ts";
-import { withoutCount } from "../config/declaration.ts";
+import { keysOfRun } from "../config/declaration.ts";
 import { formatOf } from "../config/documents/document.ts";
 import { ConfigError } from "../config/errors.ts";
 import type { Environment, Storage } from "../config/storage.ts";
@@ -41,7 +41,7 @@ export class ConfigFiles {
     // A Procfile's other keys follow from the caller's PORT, not from the file.
     return formatOf(file) === "procfile"
       ? current?.command !== keys.command
-      : !isDeepStrictEqual(withoutCount(current), withoutCount(keys));
+      : !isDeepStrictEqual(keysOfRun(current), keysOfRun(keys));
   }
 }
 

@@ -1,12 +1,13 @@
 import { isDeepStrictEqual } from "node:util";
 import { variableOf } from "../config/app.ts";
-import { type Declaration, declare, isDeclaration, type ServiceSource, withoutCount } from "../config/declaration.ts";
+import { type Declaration, declare, isDeclaration, keysOfRun, type ServiceSource } from "../config/declaration.ts";
 import { ConfigError, KeyProblem } from "../config/errors.ts";
 import { SERVICE_NAME } from "../config/keys/service-keys.ts";
 import { didYouMean } from "../config/suggest.ts";
 import type { Launch } from "../supervisor/launch/launch.ts";
 import type { Target } from "../supervisor/operations/target.ts";
 import { type ServiceFolder, serviceFolder } from "../supervisor/store/folder.ts";
+import { isWanted } from "../supervisor/store/intent.ts";
 import { peekRecord } from "../supervisor/store/record-file.ts";
 import { adHocSource, isAdHoc } from "./ad-hoc.ts";
 import type { CatalogOptions } from "./catalog.ts";
@@ -75,6 +76,16 @@ export class Targets {
         await (await this.#reach.plugins()).refresh([owner]);
         target.declaration = await declareNow();
       },
+      keepProfile: async () => {
+        const started =
+          profile === null && isParsed(reading) && reading.profiles.length > 0 && isWanted(folder)
+            ? peekRecord(folder)?.launch
+            : null;
+        if (!started?.profile || !isParsed(reading) || !reading.profiles.includes(started.profile)) return;
+        profile = started.profile;
+        reading = await this.#files.read(reading.path, profile);
+        target.declaration = await declareNow();
+      },
       secretVariables: () => this.secretVariables(),
       dependencies: async () =>
         source && isDeclaration(target.declaration) ? this.#dependenciesOf(folder, source, target.declaration) : [],
@@ -84,7 +95,7 @@ export class Targets {
         if (started.plugin === null) return this.#files.haveChanged(name, started);
         return (
           owner?.status === "ok" &&
-          !isDeepStrictEqual(withoutCount(source?.services.get(name) as Launch["keys"]), withoutCount(started.keys))
+          !isDeepStrictEqual(keysOfRun(source?.services.get(name) as Launch["keys"]), keysOfRun(started.keys))
         );
       },
     };

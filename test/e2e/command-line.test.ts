@@ -49,7 +49,7 @@ test("bad usage is exit 2, with an error object and a hint", async (t) => {
     ["services --stop", "usage", "name one or more, or give --all"],
     ["services web --signal", "usage", "write --signal SIG"],
     ["services --all=1", "usage", "write --all alone"],
-    ["services web --start -- sleep 3", "usage", "usage: zush self services [names...]"],
+    ["down web -- sleep 3", "usage", "usage: zush self down [names...]"],
     ["daemon stat", "unknown-command", "did you mean status?"],
     ["why", "usage", "usage: zush self why <name>"],
     ["wait web --for redy", "usage", "did you mean ready?"],

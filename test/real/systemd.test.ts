@@ -1,10 +1,12 @@
 // A real `systemd --user`, in namespaces and a cgroup of its own, so that it meets nothing of the machine's.
+
 import assert from "node:assert/strict";
 import { execFileSync, spawnSync } from "node:child_process";
 import { existsSync, mkdirSync, readdirSync, readFileSync, rmdirSync } from "node:fs";
 import { basename, join } from "node:path";
 import { test } from "node:test";
 import { fileURLToPath } from "node:url";
+import { expectedReport, GIVEN, readReport, STACK } from "../support/exported.ts";
 import { skipIf } from "../support/needs.ts";
 import { isAlive, kill, readProc, until } from "../support/processes.ts";
 import { SLEEPER, sandbox, WITH_DAEMON } from "../support/sandbox.ts";
@@ -26,7 +28,7 @@ else {
         removeCgroup(cgroup),
       ),
     );
-    const inside = `mount -t tmpfs tmpfs /run && mkdir -p /run/systemd/system ${RUNTIME} && mount -t cgroup2 none /sys/fs/cgroup && "$@"; exit $?`;
+    const inside = `mount -t tmpfs tmpfs /run && mkdir -p /run/systemd/system ${RUNTIME} && mount -t cgroup2 none /sys/fs/cgroup && ip link set lo up && "$@"; exit $?`;
     const enter =
       'echo $$ > "$0/cgroup.procs" && exec unshare --pid --net --cgroup --fork --kill-child --mount-proc "$@"';
     const node = [process.execPath, "--import", "tsx", "--test-reporter=tap", fileURLToPath(import.meta.url)];
@@ -36,7 +38,7 @@ else {
       encoding: "utf8",
     });
     assert.equal(status, 0, stdout + stderr);
-    assert.match(stdout, /^# pass 2/m);
+    assert.match(stdout, /^# pass 4/m);
   });
 }
 
@@ -66,6 +68,82 @@ async function withSystemd(t, daemon) {
 }
 
 function declareTests() {
+  test("exported units verify, start in order, give their programs their text, restart and stop", async (t) => {
+    const { box, systemctl, boot, env } = await withSystemd(t, "off");
+    box.declare({
+      ...STACK,
+      often: { ...STACK.backup, schedule: "* * * * * *" },
+      friday: { ...STACK.backup, schedule: "0 0 13 * FRI" },
+    });
+    box.write("sub 100%/.keep");
+    box.write(
+      "../.config/shop/report.env",
+      Object.entries(GIVEN)
+        .map(([name, value]) => `${name}='${value}'\n`)
+        .join(""),
+    );
+    const { files } = (await box.ok("export systemd --output ../.config/systemd/user")).json;
+    const shutDown = await boot();
+    const { status, stdout, stderr } = spawnSync("systemd-analyze", ["--user", "verify", ...files], {
+      env,
+      encoding: "utf8",
+    });
+    assert.deepEqual([status, stdout + stderr], [0, ""]);
+
+    systemctl("enable", "--now", "shop.target");
+    const show = (unit, property) => systemctl("show", "-P", property, `shop-${unit}`);
+    const page = (port) =>
+      fetch(`http://127.0.0.1:${port}/`).then(
+        (response) => response.text(),
+        () => null,
+      );
+    assert.deepEqual(
+      [await page(3000), await page(3001), box.lines("migrated"), readReport(box)],
+      ["1 0", "1 1", ["migrated"], expectedReport()],
+    );
+    const times = [
+      ["db", "ActiveEnter"],
+      ["migrate", "InactiveExit"],
+      ["migrate", "ActiveEnter"],
+      ["web", "InactiveExit"],
+    ].map(([unit, what]) => Number(show(unit, `${what}TimestampMonotonic`)));
+    assert.deepEqual(
+      times,
+      times.toSorted((one, other) => one - other),
+    );
+    assert.match(show("backup.timer", "TimersCalendar"), /Mon\.\.Fri \*-\*-\* 02:30:00 Europe\/Berlin/);
+    assert.equal(show("friday.timer", "TimersCalendar").match(/Fri \*-\*-\* 00:00:00|=\*-\*-13 00:00:00/g).length, 2);
+    await until(() => box.lines("backups").length >= 2);
+
+    await kill(Number(show("web-1", "MainPID")));
+    await until(async () => (await page(3001)) === "1 1");
+    const pids = ["db", "web", "web-1"].map((unit) => Number(show(unit, "MainPID")));
+    systemctl("stop", "shop.target");
+    await until(() => !pids.some(isAlive));
+    await shutDown();
+  });
+
+  test("control.systemd starts, heals, restarts and stops a unit", async (t) => {
+    const { box, systemctl, boot } = await withSystemd(t, "off");
+    box.declare({
+      db: { control: { systemd: "pg", scope: "user" }, auto_restart: true },
+      web: { command: SLEEPER, depends_on: ["db"] },
+    });
+    box.write("../.config/systemd/user/pg.service", "[Service]\nExecStart=/bin/sleep 600\n");
+    const shutDown = await boot();
+    const pidOf = () => Number(systemctl("show", "-P", "MainPID", "pg"));
+    await box.start("web");
+    await kill(pidOf());
+    await until(() => systemctl("is-active", "pg") === "failed");
+    assert.deepEqual((await box.ok("sweep")).json.restarted, ["db"]);
+    const healed = pidOf();
+    await box.ok("services db --restart");
+    assert.deepEqual([isAlive(healed), isAlive(pidOf())], [false, true]);
+    await box.ok("down");
+    assert.equal(systemctl("is-active", "pg"), "inactive");
+    await shutDown();
+  });
+
   test("what the timer's sweep revives outlives the sweep's unit", async (t) => {
     const { box, systemctl, boot, env } = await withSystemd(t, "off");
     const shutDown = await boot();

@@ -63,10 +63,10 @@ export async function until(condition, what = `${condition}`, limit = 60_000) {
 
 let nextPort = 0;
 
-/** Below the range that the system hands out, and in a block of this process's own, so that parallel files do not collide. */
+/** Below the ranges that the system and zush hand out, and in a block of this process's own, so that parallel files do not collide. */
 export async function freePort() {
   for (;;) {
-    const port = 10_000 + (process.pid % 400) * 50 + (nextPort++ % 50);
+    const port = 10_000 + (process.pid % 200) * 50 + (nextPort++ % 50);
     const server = createServer().listen(port, "127.0.0.1");
     const isFree = await once(server, "listening").then(
       () => true,

@@ -40,6 +40,7 @@ export function sandbox(
     HOME: root,
     ZUSH_HOME: home,
     ZUSH_DAEMON: "off",
+    ...(process.env.ZUSH_KEEPER_SHELL && { ZUSH_KEEPER_SHELL: process.env.ZUSH_KEEPER_SHELL }),
     ...extraEnv,
   };
   const children = [];

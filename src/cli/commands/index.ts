@@ -1,6 +1,7 @@
 import type { CommandTree } from "../pipeline/command.ts";
 import { BACKGROUND_COMMANDS } from "./background/index.ts";
 import { CHECK_COMMANDS } from "./checks/index.ts";
+import { EXPORT_COMMAND } from "./moving/export-command.ts";
 import { OBSERVING_COMMANDS } from "./observing/index.ts";
 import { PLUGIN_COMMANDS } from "./plugins/index.ts";
 import { RUNNING_COMMANDS } from "./running/index.ts";
@@ -41,5 +42,6 @@ export const COMMANDS: CommandTree = {
     ...SETTINGS_COMMANDS,
     ...CHECK_COMMANDS,
     ...SHELL_COMMANDS,
+    EXPORT_COMMAND,
   ],
 };

@@ -54,6 +54,14 @@ export const BOOT_INSTALL_OPTIONS = {
   every: { value: "DURATION", help: "The time between sweeps (default: 1m)" },
 } as const;
 
+export const EXPORT_TARGETS = ["systemd", "compose", "kubernetes"] as const;
+
+export const EXPORT_OPTIONS = {
+  output: { value: "DIR", short: "o", help: "Write the files there, and not to stdout" },
+  image: { value: "IMAGE", help: "The image that holds the project (default: the project's name)" },
+  force: { help: "Replace files that zush did not write" },
+} as const;
+
 export const SCAFFOLD_OPTIONS = { dir: { value: "DIR", help: "The folder to put it in (default: this one)" } } as const;
 export const FORCE_OPTION = { force: { help: "Replace what is there already" } } as const;
 export const TRUST_OPTIONS = { revoke: { help: "Take the trust back" } } as const;

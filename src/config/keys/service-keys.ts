@@ -1,6 +1,7 @@
 import * as v from "valibot";
 import { parsePort } from "../addresses.ts";
 import { KeyProblem } from "../errors.ts";
+import { controlSchema, MANAGED_TIMEOUTS, managedControl } from "./control-keys.ts";
 import { healthSchema, readySchema, url } from "./probe-keys.ts";
 import { scheduleOf, scheduleSchema } from "./schedule-keys.ts";
 import {
@@ -68,13 +69,6 @@ const backoff = table({
   max: about("The longest delay.", v.optional(duration(0), "30s")),
   reset_after: about("A run that stays ready this long ends the streak.", v.optional(duration(0), "30s")),
   limit: about("Give up after this many restarts in a row.", v.optional(wholeNumber(0, 1_000_000))),
-});
-
-const control = table({
-  start: about("Starts the service and exits 0. Replaces `command`.", v.optional(filledCommand)),
-  stop: about("Stops the service. Tried before any signal.", v.optional(filledCommand)),
-  restart: about("Restarts the service in place, for `--restart`.", v.optional(filledCommand)),
-  status: about("Exits 0 while the service is up.", v.optional(filledCommand)),
 });
 
 const hooks = table({
@@ -155,7 +149,7 @@ export const serviceSchema = table({
     v.optional(oneOf(["tree", "main"]), "tree"),
   ),
   reload_signal: about("The signal that `--reload` sends.", v.optional(signal, "SIGHUP")),
-  control: about("Commands that start, stop, restart and check it.", v.optional(control, {})),
+  control: about("Commands that start, stop, restart and check it.", v.optional(controlSchema, {})),
   terminate_fallback: about("Use signals when `control.stop` or `control.restart` fails.", v.optional(flag, true)),
   pid_file: about("Where a program that puts itself in the background writes its pid.", v.optional(path)),
   keep_stdin_open: about("Give it an input that never ends, for tools that quit at its end.", v.optional(flag, false)),
@@ -169,6 +163,12 @@ export type ServiceDefinition = v.InferOutput<typeof serviceSchema>;
 
 export function parseService(keys: unknown): ServiceDefinition {
   const definition = validate(serviceSchema, keys);
+  const managed = managedControl(definition.control);
+  if (managed) {
+    definition.control = managed;
+    definition.start_timeout ??= MANAGED_TIMEOUTS.start_timeout;
+    if (!Object.hasOwn(keys as object, "stop_timeout")) definition.stop_timeout = MANAGED_TIMEOUTS.stop_timeout;
+  }
   if (isEmptyCommand(definition.command) && definition.control.start === undefined) {
     const problem = definition.command === undefined ? "is missing" : "is empty";
     throw new KeyProblem(["command"], problem, 'add command = "…", or a control with a start command');
@@ -176,6 +176,8 @@ export function parseService(keys: unknown): ServiceDefinition {
   const { port: first, replicas, schedule, task, watch } = definition;
   if (typeof first === "number" && first + replicas > 65_536)
     throw new KeyProblem(["port"], "counts up past 65535 with its replicas", "choose a lower one");
+  if (replicas > 1 && definition.pid_file?.includes("${self.") === false)
+    throw new KeyProblem(["pid_file"], "is the same for every replica", "put ${self.instance} in it");
   if (schedule !== undefined && scheduleOf(schedule) === null)
     throw new KeyProblem(["schedule"], "has no cron", 'add cron = "30 2 * * *"');
   if (schedule !== undefined && !task) throw new KeyProblem(["schedule"], "applies only to a task", "add task = true");

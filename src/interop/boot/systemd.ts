@@ -1,6 +1,7 @@
 import { existsSync, statSync } from "node:fs";
 import { homedir, userInfo } from "node:os";
 import { basename, isAbsolute, join } from "node:path";
+import { unitCommand, unitWord } from "../unit-syntax.ts";
 import { readOurs, removeOurs, SIGNATURE, writeOurs } from "./files.ts";
 import {
   type BootFile,
@@ -80,7 +81,7 @@ function render(plan: BootPlan): BootFile[] {
   const owner = existsSync(plan.home) ? statSync(plan.home).uid : userInfo().uid;
   const service = [
     ...(plan.isSystem && owner !== 0 ? [`User=${owner}`] : []),
-    ...variablesOf(plan).map(([name, value]) => `Environment=${quote(`${name}=${value}`)}`),
+    ...variablesOf(plan).map(([name, value]) => `Environment=${unitWord(`${name}=${value}`)}`),
     "# The services that zush starts must outlive this unit.",
     "KillMode=process",
     "OOMPolicy=continue",
@@ -95,7 +96,7 @@ function render(plan: BootPlan): BootFile[] {
     "zush daemon",
     ...after,
     "\n[Service]",
-    execStart([plan.node, plan.command, "self", "daemon", "run"]),
+    `ExecStart=${unitCommand([plan.node, plan.command, "self", "daemon", "run"])}`,
     "Restart=on-failure",
     "RestartSec=1",
     ...service,
@@ -108,7 +109,7 @@ function render(plan: BootPlan): BootFile[] {
     ...after,
     "\n[Service]",
     "Type=oneshot",
-    execStart(sweepCommand(plan)),
+    `ExecStart=${unitCommand(sweepCommand(plan))}`,
     "# The sweep worked, and found a service that is not up.",
     "SuccessExitStatus=3",
     ...service,
@@ -146,18 +147,6 @@ async function lingerProblems(plan: BootPlan): Promise<string[]> {
   return [
     "lingering is off, so your services start only when you log in, and end when you log out; run loginctl enable-linger",
   ];
-}
-
-function execStart(argv: string[]): string {
-  // systemd refuses a program whose path holds a quote, a backslash or a control character, but not such an argument.
-  const words = /["'\\$\p{Cc}]/u.test(argv[0] ?? "") ? ["/usr/bin/env", ...argv] : argv;
-  return `ExecStart=${words.map((word) => quote(word.replaceAll("$", "$$$$"))).join(" ")}`;
-}
-
-function quote(text: string): string {
-  if (/^[\w./=-]+$/.test(text)) return text;
-  const escaped = text.replace(/["\\]/g, "\\$&").replaceAll("%", "%%");
-  return `"${escaped.replace(/\p{Cc}/gu, (character) => `\\u${character.charCodeAt(0).toString(16).padStart(4, "0")}`)}"`;
 }
 
 function wordsOf(line: string): string[] {

@@ -52,7 +52,7 @@ function expandCommand(setting: Setting, command: Command, key: KeyPath): Invoca
 }
 
 /** In `["sh", "-c", SCRIPT]`, the index of the script. */
-function scriptPosition(argv: readonly string[]): number | null {
+export function scriptPosition(argv: readonly string[]): number | null {
   if (!SHELLS.has(basename(argv[0] ?? ""))) return null;
   const option = argv.findIndex((word) => /^-[a-z]*c[a-z]*$/.test(word));
   return option < 0 ? null : option + 1;

@@ -1,5 +1,5 @@
 import { isDeepStrictEqual } from "node:util";
-import { type Declaration, isDeclaration, withoutCount } from "../../config/declaration.ts";
+import { type Declaration, isDeclaration, keysOfRun } from "../../config/declaration.ts";
 import { ConfigError, type ZushError } from "../../config/errors.ts";
 import type { Context } from "../context.ts";
 import { definitionOf, type Launch } from "../launch/launch.ts";
@@ -30,7 +30,7 @@ export async function applyAll(
   targets: readonly Target[],
   { dryRun }: { dryRun: boolean },
 ): Promise<{ result: ApplyResult | null; errors: ZushError[] }> {
-  for (const target of targets) await target.refresh();
+  for (const target of targets) await target.refresh().then(target.keepProfile);
   // A broken plugin concerns only its own services, which are left as they are.
   const broken = targets.flatMap(({ declaration, folder }) =>
     declaration instanceof ConfigError && !peekRecord(folder)?.launch?.plugin ? [declaration] : [],
@@ -50,9 +50,15 @@ export async function applyAll(
   const stale = new Set([...differences.values()].flatMap((difference) => difference.stale));
   const order: StartOrder = { restart: ({ folder }) => stale.has(folder.path), count: "declared", dryRun };
 
-  const faults = (await planStart(context, launched, { ...order, dryRun: true })).map(({ error }) =>
-    error?.exitCode === 2 ? error : null,
-  );
+  const rehearsal = await planStart(context, launched, { ...order, dryRun: true });
+  const obstacles =
+    dryRun || removed.length > 0 ? await startAll(context, rehearsal, { wait: false, dryRun: true }) : null;
+  const faults = rehearsal.map(({ target, error, dependencies }) => {
+    const obstacle = obstacles?.get(target)?.error ?? null;
+    // A removed service may hold the port, and a dependency may build the program.
+    const isSure = dependencies.length === 0 && !(obstacle?.kind === "port-in-use" && removed.length > 0);
+    return error?.exitCode === 2 ? error : isSure ? obstacle : null;
+  });
   if (faults.some(Boolean)) return { result: null, errors: distinct(faults) };
   // What was removed goes first, since a service that was only renamed needs its port back.
   const stops = await stopServices(context, removed, { dryRun });
@@ -132,7 +138,7 @@ async function changesSince(
   const mask = maskOf(target.folder.name, launch, definitionOf(launch));
   const own =
     isOtherProfile || (await target.hasChangedSince(launch))
-      ? compareKeys(withoutCount(launch.keys), withoutCount(declaration.keys), mask)
+      ? compareKeys(keysOfRun(launch.keys), keysOfRun(declaration.keys), mask)
       : [];
   const ports = Object.entries(launch.peerPorts).map(async ([name, from]) => {
     const peer = all.find(({ folder }) => folder.name === name);

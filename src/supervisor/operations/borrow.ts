@@ -1,7 +1,7 @@
 import type { Context } from "../context.ts";
 import { borrow } from "../store/loan.ts";
 import { neededByOthers } from "./order.ts";
-import type { Step } from "./start-plan.ts";
+import type { Step } from "./start-order.ts";
 import { inspectReplica } from "./status.ts";
 import type { Target } from "./target.ts";
 import { ENDED } from "./wait.ts";
@@ -19,7 +19,10 @@ export async function borrowAll(
       const { desired, up, state } = await inspectReplica(context, step.target, { probe: false });
       return {
         step,
-        giveBack: await borrow(step.target.folder, desired !== "running" || (!up && ENDED.includes(state))),
+        giveBack: await borrow(
+          step.target.folder,
+          step.launch !== null && (desired !== "running" || (!up && ENDED.includes(state))),
+        ),
       };
     }),
   );

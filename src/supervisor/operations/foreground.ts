@@ -12,12 +12,13 @@ import { nameOf, splitName } from "../store/folder.ts";
 import { JournalCursor } from "../store/journal.ts";
 import { tryLock } from "../store/lock.ts";
 import { peekRecord } from "../store/record-file.ts";
+import { everyReplica } from "../store/replicas.ts";
 import { borrowAll } from "./borrow.ts";
 import { DependencyError, withoutRetry } from "./explain.ts";
 import { replicasOf } from "./replicas.ts";
 import { distinct } from "./report.ts";
 import { startAll } from "./start.ts";
-import type { Step } from "./start-plan.ts";
+import type { Step } from "./start-order.ts";
 import { inspectReplica, watcherLock } from "./status.ts";
 import { stopAll } from "./stop.ts";
 import { ENDED } from "./wait.ts";
@@ -196,9 +197,14 @@ async function watchHere(context: Context, plan: readonly Step[]): Promise<{ tic
   for (const { path } of folders) mkdirSync(path, { recursive: true, mode: 0o700 });
   const releases = await Promise.all(folders.map((folder) => tryLock(watcherLock(folder))));
   const roster = new Roster(context);
-  roster.set(folders.filter((_, index) => releases[index]));
+  const own = folders.filter((_, index) => releases[index]);
+  roster.set(own);
   return {
-    tick: () => roster.tick(),
+    tick() {
+      // A service may be scaled up meanwhile.
+      roster.set(own.flatMap((folder) => (folder.instance === 0 ? everyReplica(folder) : [])));
+      roster.tick();
+    },
     async close() {
       await roster.close();
       await Promise.all(releases.map((release) => release?.()));

@@ -1,6 +1,7 @@
 import { isDeepStrictEqual } from "node:util";
 import { isTable, type Table } from "../../config/documents/document.ts";
 import { looksSecret } from "../../config/secret.ts";
+import { replaceSecrets, replaceSecretWords } from "../../config/secret-words.ts";
 import type { KeyChange } from "../shapes.ts";
 
 const MASK = "[redacted]";
@@ -24,16 +25,10 @@ function flatten(table: Table, prefix: string): Map<string, unknown> {
 
 function shown(key: string, value: unknown, mask: (text: string) => string): unknown {
   if (Array.isArray(value))
-    return value.map((word, index) =>
-      /^-[^=]+$/.test(value[index - 1]) && looksSecret(value[index - 1]) ? MASK : shown(key, word, mask),
-    );
+    return value.every((word) => typeof word === "string") ? replaceSecretWords(value.map(mask), () => MASK) : value;
   if (typeof value !== "string") return value ?? null;
   if (/^\$\{env\.[\w.-]+\}$/.test(value)) return value;
   if (key === "notify" || key.includes(".headers.") || (key.startsWith("env.") && looksSecret(key.slice(4), value)))
     return MASK;
-  return mask(value)
-    .replace(/(:\/\/[^/\s:]*:)[^/\s@]+@/g, `$1${MASK}@`)
-    .replace(/(--?[\w-]+ +(?!-)|[\w-]+=)("[^"]*"|'[^']*'|[^\s&]+)/g, (whole, name: string) =>
-      looksSecret(name.replace(/[ =]+$/, "")) ? name + MASK : whole,
-    );
+  return replaceSecrets(mask(value), () => MASK);
 }

@@ -4,6 +4,7 @@ import { isDiskFull } from "../../config/errors.ts";
 import { startTimeoutOf } from "../../config/keys/service-keys.ts";
 import { poll } from "../../health/polling.ts";
 import { Examiner } from "../checks/examiner.ts";
+import { checkMemory } from "../checks/usage.ts";
 import type { Context } from "../context.ts";
 import { definitionOf, type Launch } from "../launch/launch.ts";
 import { now } from "../lifecycle/clock.ts";
@@ -76,6 +77,8 @@ class Waiter {
     if (run === null || launch === null || isFinal(record) || !(await this.#takeTurn())) return record;
 
     const definition = definitionOf(launch);
+    const excess = await checkMemory(this.#folder, record);
+    if (excess) return this.#review(excess);
     const observation = await observe(this.#folder, record);
     const isProbed = observation.run?.life === "alive" && hasReadinessCheck(definition);
     let evidence = isProbed && observation.run ? await this.#probe(launch, run, observation.run) : null;

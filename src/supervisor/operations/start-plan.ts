@@ -7,31 +7,15 @@ import { captureLaunch, type Launch } from "../launch/launch.ts";
 import { failureToLaunch } from "../lifecycle/failures.ts";
 import { runOf } from "../lifecycle/record.ts";
 import { neighbourOf } from "../store/folder.ts";
+import { peekRecord } from "../store/record-file.ts";
 import { loadRecord } from "../store/recover.ts";
-import { readScale, type Scale } from "../store/replicas.ts";
+import { readScale } from "../store/replicas.ts";
 import { errorOf } from "./explain.ts";
 import { countToStart, declaredCountOf, replicaOf } from "./replicas.ts";
+import type { Step } from "./start-order.ts";
+import { arrange } from "./start-order.ts";
 import { inspectReplica } from "./status.ts";
 import type { Target } from "./target.ts";
-
-/** One replica of a start, checked as far as it can be without changing anything. */
-export interface Step {
-  target: Target;
-  /** Asked for, and not only depended on. */
-  isNamed: boolean;
-  restart: boolean;
-  dependencies: Step[];
-  /** Null if it has an error, or is a dependency that runs well although its entry is broken. */
-  launch: Launch | null;
-  error: ZushError | null;
-  hasRun: boolean;
-  /** The launch of that run. */
-  replaces: Launch | null;
-  /** In a rolling restart, the replica that must be ready before this one goes down. */
-  previous: Step | null;
-  /** On a service's first replica: how many it is to have. */
-  scale: Scale | null;
-}
 
 export interface StartOrder {
   /** Whether a replica of a named service is to be restarted. */
@@ -56,6 +40,7 @@ export async function planStart(context: Context, targets: readonly Target[], or
     trail.push(target);
     try {
       await target.refresh();
+      if (!named.has(target.folder.path) || !order.restart?.(target)) await target.keepProfile();
       const { declaration } = target;
       for (const dependency of await target.dependencies()) {
         const from = trail.findIndex(({ folder }) => folder.path === dependency.folder.path);
@@ -79,21 +64,20 @@ export async function planStart(context: Context, targets: readonly Target[], or
   for (const target of targets) await visit(target);
 
   const plan = [...services.values()].flat();
+  const vacated = new Set(
+    plan.map(({ restart, target }) => (restart ? peekRecord(target.folder)?.launch?.port : null)),
+  );
   await Promise.all(
     plan.map((step) =>
-      prepare(context, step, order).catch(async (error: unknown) => {
+      prepare(context, step, order, vacated).catch(async (error: unknown) => {
         const isServing =
           !step.isNamed && (await inspectReplica(context, step.target, { probe: false }).catch(() => null))?.up;
         step.error = isServing ? null : toZushError(error);
       }),
     ),
   );
-  await Promise.all([...services.values()].map((steps) => arrangeRoll(context, steps)));
+  await arrange(context, [...services.values()]);
   return plan;
-}
-
-export function dependsOnRestart({ dependencies }: Step, seen = new Set<Step>()): boolean {
-  return dependencies.some((other) => !seen.has(other) && (other.restart || dependsOnRestart(other, seen.add(other))));
 }
 
 function stepsOf(
@@ -114,31 +98,18 @@ function stepsOf(
       hasRun: false,
       replaces: null,
       previous: null,
+      isParked: false,
       scale: instance === 0 ? scale : null,
     };
   });
 }
 
-/** Those that are not serving go first, so that a roll which fails again costs no further replica. */
-async function arrangeRoll(context: Context, steps: readonly Step[]): Promise<void> {
-  // Where a dependency restarts too, all of them go down before it.
-  if (steps.length === 1 || !steps.some(({ restart }) => restart) || steps.some((step) => dependsOnRestart(step)))
-    return;
-  const serving = await Promise.all(
-    steps.map(
-      async ({ target, hasRun }) =>
-        hasRun && (await inspectReplica(context, target, { probe: false }).catch(() => null))?.up === true,
-    ),
-  );
-  if (!serving.includes(true)) return;
-  const line = [
-    ...steps.filter((_, index) => !serving[index]),
-    ...steps.filter(({ restart }, index) => serving[index] && restart),
-  ];
-  for (const [index, step] of line.entries()) step.previous = line[index - 1] ?? null;
-}
-
-async function prepare(context: Context, step: Step, { dryRun }: StartOrder): Promise<void> {
+async function prepare(
+  context: Context,
+  step: Step,
+  { dryRun }: StartOrder,
+  vacated: ReadonlySet<unknown>,
+): Promise<void> {
   if (step.error) throw step.error;
   const { folder } = step.target;
   const launch = await launchOf(context, step.target, step.dependencies, { claim: !dryRun });
@@ -146,7 +117,7 @@ async function prepare(context: Context, step: Step, { dryRun }: StartOrder): Pr
   step.hasRun = runOf(record.phase) !== null;
   if (step.restart && step.hasRun) {
     // A run that works is not given up for one that cannot begin.
-    const obstacle = await obstacleTo(folder.name, launch, record.launch);
+    const obstacle = await obstacleTo(folder.name, launch, vacated.has(launch.port) ? launch : record.launch);
     const failure = obstacle && failureToLaunch(obstacle);
     if (failure) throw errorOf(folder, record, { ...failure, message: `${failure.message}; it was left as it is` });
   }

@@ -21,7 +21,7 @@ import { inOrder, reversed } from "./order.ts";
 import { awaitReady } from "./readiness.ts";
 import { replicasOf } from "./replicas.ts";
 import { restartByPlugin } from "./restart-by-plugin.ts";
-import { dependsOnRestart, type Step } from "./start-plan.ts";
+import { type Step, whileRolling } from "./start-order.ts";
 import { inspectReplica } from "./status.ts";
 import { stopAll } from "./stop.ts";
 import { type Change, type Changes, isolate, type Target } from "./target.ts";
@@ -36,7 +36,11 @@ export interface StartOptions {
 }
 
 /** Carries out a plan: in parallel where the graph allows, each service once its dependencies are ready. */
-export async function startAll(
+export function startAll(context: Context, plan: readonly Step[], options: StartOptions): Promise<Changes> {
+  return whileRolling(context, options.dryRun ? [] : plan, () => carryOut(context, plan, options));
+}
+
+async function carryOut(
   context: Context,
   plan: readonly Step[],
   { wait, dryRun, isLoan }: StartOptions,
@@ -118,10 +122,13 @@ class Start {
       const isPrevious = (other: Start): boolean => other.#step === this.#step.previous;
       const failed = dependencies.find((other) => other.change.error !== null && !isPrevious(other));
       if (failed?.change.error) throw await this.#abandon(failed.#step, failed.change.error);
+      const wasSpared = this.#isSpared;
       this.#isSpared ||= dependencies.some(
         (other) => isPrevious(other) && (other.#isSpared || other.change.error !== null),
       );
       if (!this.#isSpared) await work();
+      else if (!wasSpared)
+        this.#context.report("warning", this.#name, "it is left as it was, since the rolling restart has halted");
     });
     this.change.error ??= error;
   }
@@ -130,7 +137,9 @@ class Start {
     const { target, restart } = this.#step;
     const { up, state } = await inspectReplica(this.#context, target, { probe: false });
     const wouldLaunch = restart || !(up || state === "starting" || state === "unhealthy");
-    const obstacle = wouldLaunch ? await obstacleTo(target.folder.name, this.#launch, this.#step.replaces) : null;
+    const obstacle = wouldLaunch
+      ? await obstacleTo(target.folder.name, this.#launch, restart && this.#step.hasRun ? this.#launch : null)
+      : null;
     if (obstacle) throw errorOf(target.folder, null, failureToLaunch(obstacle));
     this.change.changed = wouldLaunch;
   }
@@ -140,10 +149,9 @@ class Start {
     if (scale) await writeScale(target.folder, scale);
   }
 
-  /** Where its dependencies restart too, it goes down before them, and is held until they are back. */
+  /** It goes down, and is held until its turn. */
   async park(): Promise<void> {
-    const isInPlace = this.#step.hasRun && definitionOf(this.#launch).control.restart !== undefined;
-    if (!this.#step.restart || isInPlace || !dependsOnRestart(this.#step)) return;
+    if (!this.#step.isParked) return;
     this.#context.report("progress", this.#name, "stopping");
     await this.#ask({ kind: "restart", launch: this.#launch, evidence: null, holder: ownId() });
     this.#isParked = true;

@@ -20,7 +20,7 @@ import { isStuck } from "../notify/queue.ts";
 import type { ServiceState, ServiceStatus } from "../shapes.ts";
 import { type ServiceFolder, watchTroubleFile } from "../store/folder.ts";
 import { holderOf } from "../store/lock-owner.ts";
-import { readRecord, recordPath } from "../store/record-file.ts";
+import { peekRecord, readRecord, recordPath } from "../store/record-file.ts";
 import { loadRecord } from "../store/recover.ts";
 import { readScale } from "../store/replicas.ts";
 import { probeOnce } from "./evidence.ts";
@@ -47,9 +47,11 @@ export async function inspect(context: Context, target: Target, options: Inspect
   }));
   const status = combine(await Promise.all(replicas));
   const inFile = status.desired === "running" ? declaredCountOf(target) : null;
-  return inFile !== null && inFile !== (readScale(target.folder)?.declared ?? 1)
-    ? { ...status, outdated: true }
-    : status;
+  if (inFile === null || inFile === (readScale(target.folder)?.declared ?? 1)) return status;
+  // Under another [env.NAME], the file may well give another number.
+  const isComparable =
+    isDeclaration(target.declaration) && target.declaration.profile === peekRecord(target.folder)?.launch?.profile;
+  return { ...status, outdated: status.outdated || isComparable };
 }
 
 export async function inspectReplica(

@@ -13,6 +13,8 @@ export interface Target {
   declaration: Declaration | ConfigError | null;
   /** Brings `declaration` up to date before a start, where it came from a cache. */
   refresh(): Promise<void>;
+  /** Has `declaration` follow the `[env.NAME]` that the service is running with, unless another was asked for. */
+  keepProfile(): Promise<void>;
   /** The caller's variables that hold secret settings. */
   secretVariables(): Promise<string[]>;
   /** The services that its declaration depends on. Throws a `ConfigError` for a name that is unknown. */
@@ -27,6 +29,7 @@ export function recordedTarget(folder: ServiceFolder): Target {
     folder,
     declaration: null,
     refresh: async () => {},
+    keepProfile: async () => {},
     secretVariables: async () => [],
     dependencies: async () => [],
     hasChangedSince: async () => false,

@@ -40,14 +40,23 @@ test("apply starts what is new, restarts what changed, stops what was removed, a
 test("--dry-run shows each key, and no secret", async (t) => {
   const version = (n) => ({
     web: {
-      command: ["sh", "-c", `sleep 600 # --password=hunter${n}`, "--token", `hunter${n}`],
+      command: [
+        "sh",
+        "-c",
+        `sleep 600 # --password=hunter${n} -H 'Authorization: Bearer hunter${n}' -u me:hunter${n}`,
+        "--token",
+        `hunter${n}`,
+      ],
       env: { MODE: `mode${n}`, API_KEY: `hunter${n}`, DB: `postgres://me:hunter${n}@localhost/shop` },
       backoff: { limit: n },
     },
   });
   const box = sandbox(t, version(1));
   await box.start("web");
-  box.declare({ ...version(2), other: version(3).web });
+  box.declare({
+    ...version(2),
+    other: { ...version(3).web, env: { STRIPE_KEY: "sk_live_hunter3", MYSQL_PWD: "hunter3" } },
+  });
   const [json, text] = [await box.ok("apply --dry-run"), await box.ok("apply --dry-run -f text")];
   assert.deepEqual(
     json.json.changes[0].keys.map(({ key }) => key),
@@ -122,4 +131,40 @@ test("the services of a plugin that is broken, or only mocked, are not taken for
   const { json, stderr } = await box.ok("apply");
   assert.deepEqual([json.changes, pids.map(isAlive)], [[], [true, true]]);
   assert.match(stderr, /left as it is/);
+});
+
+test("replicas serve on while a dependency that changed with them runs, and if it fails", async (t) => {
+  const version = (code) => ({
+    migrate: { command: `exit ${code}`, task: true },
+    web: { command: SLEEPER, replicas: 2, depends_on: ["migrate"], env: { V: code } },
+  });
+  const box = sandbox(t, version("0"));
+  await box.ok("apply");
+  box.declare(version("1"));
+  assert.deepEqual([(await box.zush("apply")).code, box.alive().length, box.pids().length], [1, 2, 2]);
+});
+
+test("a service keeps the --env that it runs with, through status, scale and apply; its description takes no restart", async (t) => {
+  const file = (description) =>
+    `[services.web]\ncommand = "echo $MODE >> modes; exec sleep 600"\nsettle = "100ms"\ndescription = "${description}"\nenv.MODE = "dev"\n[env.prod.services.web]\nreplicas = 2\nenv.MODE = "prod"`;
+  const box = sandbox(t, file("old"));
+  await box.ok("apply --env prod");
+  box.declare(file("new"));
+  assert.deepEqual([(await box.status("web")).outdated, await actionsOf(box)], [false, []]);
+  await box.ok("services web --scale 3");
+  assert.deepEqual(box.lines("modes"), ["prod", "prod", "prod"]);
+});
+
+test("two services can swap their ports, and a typing mistake in a renamed one stops nothing", async (t) => {
+  const [one, two] = [await freePort(), await freePort()];
+  const at = (port) => ({ command: fixture("replica.mjs"), port, health: { tcp: "127.0.0.1:${self.port}" } });
+  const box = sandbox(t, { a: at(one), b: at(two) });
+  await box.ok("apply");
+  box.declare({ a: at(two), b: at(one) });
+  for (const line of ["apply --dry-run", "apply"])
+    assert.deepEqual(await actionsOf(box, line), ["restart a", "restart b"]);
+  const before = await pidsOf(box);
+  box.declare({ a: at(two), c: { ...at(one), command: ["nodde"] } });
+  for (const line of ["apply --dry-run", "apply"]) assert.equal((await box.zush(line)).error.kind, "missing-program");
+  assert.deepEqual(await pidsOf(box), { ...before, c: null });
 });

@@ -95,6 +95,7 @@ test("a bad cron expression, zone, glob, port, size or count is exit 2 with file
     "port = 65535\nreplicas = 2",
     'max_memory = "lots"',
     "replicas = 0",
+    'pid_file = "a.pid"\nreplicas = 2',
     'tags = "web"',
     'user = "a b"',
   ];

@@ -52,9 +52,9 @@ test("each replica has its own port, log, health and restarts", async (t) => {
 
 test("a fixed port counts up, a signal reaches all, and a sweep heals one", async (t) => {
   const command = "echo $PORT $ZUSH_SERVICE ${self.instance} >> seen; exec sleep 600";
-  const box = sandbox(t, { web: { command, port: 17_341, replicas: 2, auto_restart: true } });
+  const box = sandbox(t, { web: { command, port: 9341, replicas: 2, auto_restart: true } });
   const { instances } = await box.start("web");
-  assert.deepEqual(box.lines("seen").sort(), ["17341 web 0", "17342 web 1"]);
+  assert.deepEqual(box.lines("seen").sort(), ["9341 web 0", "9342 web 1"]);
   await kill(instances[1].pid);
   const why = await box.zush("why web");
   assert.deepEqual([why.code, (await box.zush("services web")).code], [3, 3]);
@@ -167,4 +167,23 @@ test("up shows every replica, and Ctrl-C ends them all, also those added meanwhi
   await box.ok("services web --scale 3");
   up.kill("SIGINT");
   assert.deepEqual([(await up.done).code, box.pids().length, box.alive()], [130, 3, []]);
+});
+
+test("two rolls at once take turns", async (t) => {
+  const box = sandbox(t, { web: { command: SLEEPER, replicas: 3 } });
+  await box.start("web");
+  const from = box.events().length;
+  await Promise.all([1, 2].map(() => box.ok("services web --restart")));
+  assert.match(storyOf(box, from).join(" "), /^((\d) stopping \2 ready ?){6}$/);
+});
+
+test("one replica that is up will do for a dependency, and one replica's log can be picked", async (t) => {
+  const box = sandbox(t, {
+    web: { command: `echo "I am $ZUSH_INSTANCE"; ${SLEEPER}`, replicas: 2 },
+    proxy: { command: "sleep 600", depends_on: ["web"] },
+  });
+  await kill((await box.start("web")).instances[0].pid);
+  const { stderr } = await box.ok("exec proxy -- true");
+  assert.deepEqual([stderr, box.alive().length, box.pids().length, await box.log("web@1")], ["", 1, 2, "I am 1\n"]);
+  assert.equal((await box.zush("logs web@2")).code, 2);
 });

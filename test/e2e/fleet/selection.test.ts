@@ -79,3 +79,10 @@ test("it takes no declared name, no missing program and no bad name; and --remov
   assert.equal((await box.zush("services x --start -- no-such-program")).error.kind, "missing-program");
   assert.deepEqual([isAlive(pid), namesOf((await box.ok("services --all-projects")).json)], [true, ["web"]]);
 });
+
+test("one of the user's is replaced from inside a project, and not started twice", async (t) => {
+  const box = sandbox(t, {});
+  const [{ pid }] = (await box.ok("services mine --start -- sleep 600", { cwd: box.root })).json.services;
+  const [{ project }] = (await box.ok("services mine --restart -- sleep 500")).json.services;
+  assert.deepEqual([project, isAlive(pid)], [null, false]);
+});

@@ -24,6 +24,7 @@ const ROWS = {
   why: { args: "web" },
   events: { prints: "lines" },
   sweep: {},
+  export: { args: "systemd --output units" },
   env: { args: "web" },
   "daemon status": {},
   "daemon restart": {},

@@ -1,6 +1,7 @@
 import { UsageError } from "../../../config/errors.ts";
 import { readLogs } from "../../../supervisor/logs/reader.ts";
 import { logFoldersOf } from "../../../supervisor/operations/replicas.ts";
+import { type ServiceFolder, splitName } from "../../../supervisor/store/folder.ts";
 import { logView } from "../../output/log-view.ts";
 import type { CommandContext, Stream } from "../../pipeline/command.ts";
 import { noProject, readSince, warnAbout } from "../arguments.ts";
@@ -20,13 +21,33 @@ export async function runLogs(context: CommandContext<typeof LOGS_OPTIONS>): Pro
   if (!/^(all|\d+)$/i.test(count))
     throw new UsageError("usage", "--lines must be a whole number, or all", { hint: "write it like -n 50" });
 
-  const folders = logFoldersOf(await (names.length > 0 ? catalog.findAll(names) : catalog.list("all")));
+  const folders = names.length > 0 ? await foldersNamed(context, names) : logFoldersOf(await catalog.list("all"));
   const faults = await catalog.faults("all");
   if (folders.length === 0) throw faults[0] ?? noProject("show");
   warnAbout(context, faults);
   const query = { lines: /^\d/.test(count) ? Number(count) : null, since, grep, follow: () => options.follow === true };
   const view = { timestamps: options.timestamps === true, raw: options.raw === true, isFiltered: grep !== null };
   return logView(readLogs(context.supervisor, folders, query), folders, view);
+}
+
+/** "web" is all its replicas, and "web@1" one of them. */
+async function foldersNamed(
+  { catalog }: CommandContext<typeof LOGS_OPTIONS>,
+  names: readonly string[],
+): Promise<ServiceFolder[]> {
+  const folders = new Map<string, ServiceFolder>();
+  for (const name of names) {
+    const { service, instance } = splitName(name.replace(/@0$/, ""));
+    const own = logFoldersOf([await catalog.find(service)]).filter(
+      (folder) => name === service || folder.instance === instance,
+    );
+    if (own.length === 0)
+      throw new UsageError("unknown-service", `${service} has had no replica ${instance}`, {
+        hint: `zush services ${service} lists them`,
+      });
+    for (const folder of own) folders.set(folder.path, folder);
+  }
+  return [...folders.values()];
 }
 
 function readPattern(source: string | undefined): RegExp | null {

@@ -28,7 +28,7 @@ export async function faultsIn(catalog: Catalog): Promise<ZushError[]> {
   return distinct([...(await catalog.faults("all")), ...declarations, ...(await graphFaults(targets)), ...settings]);
 }
 
-async function graphFaults(targets: readonly Target[]): Promise<ZushError[]> {
+export async function graphFaults(targets: readonly Target[]): Promise<ZushError[]> {
   const faults: ZushError[] = [];
   const done = new Set<Target>();
   const visit = async (target: Target, trail: Target[]): Promise<void> => {

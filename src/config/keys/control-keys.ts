@@ -1,0 +1,61 @@
+import * as v from "valibot";
+import { KeyProblem } from "../errors.ts";
+import { about, complaint, filledCommand, oneOf, table, text } from "./values.ts";
+
+const name = v.pipe(
+  text(),
+  v.regex(/^\w[\w.:@\\-]*$/, complaint("must be the name of a Compose service or of a unit", 'write it like "db"')),
+);
+
+export const controlSchema = table({
+  start: about("Starts the service and exits 0. Replaces `command`.", v.optional(filledCommand)),
+  stop: about("Stops the service. Tried before any signal.", v.optional(filledCommand)),
+  restart: about("Restarts the service in place, for `--restart`.", v.optional(filledCommand)),
+  status: about("Exits 0 while the service is up.", v.optional(filledCommand)),
+  compose: about("A service of the Compose file in its folder. It stands for the commands above.", v.optional(name)),
+  systemd: about("A systemd unit. It stands for the commands above.", v.optional(name)),
+  scope: about(
+    'With `systemd`: whose unit it is, `"system"` (the default) or `"user"`.',
+    v.optional(oneOf(["system", "user"])),
+  ),
+});
+
+type Control = v.InferOutput<typeof controlSchema>;
+
+/** Pulling an image takes its time, and both managers give a service longer to stop than zush would. */
+export const MANAGED_TIMEOUTS = { start_timeout: 300_000, stop_timeout: 120_000 };
+
+/** `ps` exits 0 whether or not it has found a container. */
+const IS_RUNNING = 'test -n "$(docker compose ps --status running --quiet "$1")"';
+
+/** The commands that `compose` or `systemd` stands for, under those that were written. Null for any other control. */
+export function managedControl(control: Control): Control | null {
+  const { compose, systemd, scope } = control;
+  if (scope !== undefined && systemd === undefined)
+    throw new KeyProblem(["control", "scope"], "goes with systemd", "remove it");
+  if (compose !== undefined && systemd !== undefined)
+    throw new KeyProblem(["control"], "has both compose and systemd", "keep one of the two");
+  if (compose !== undefined) {
+    return {
+      start: ["docker", "compose", "up", "--detach", "--wait", compose],
+      stop: ["docker", "compose", "stop", compose],
+      status: ["/bin/sh", "-c", IS_RUNNING, "sh", compose],
+      ...control,
+    };
+  }
+  if (systemd === undefined) return null;
+  const systemctl = (...words: string[]): string[] => [
+    "systemctl",
+    ...(scope === "user" ? ["--user"] : []),
+    "--no-ask-password",
+    ...words,
+    systemd,
+  ];
+  return {
+    start: systemctl("start"),
+    stop: systemctl("stop"),
+    restart: systemctl("restart"),
+    status: systemctl("is-active", "--quiet"),
+    ...control,
+  };
+}

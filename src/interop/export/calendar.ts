@@ -1,0 +1,23 @@
+import { CronPattern } from "croner";
+
+const WEEKDAYS = ["Sun", "Mon", "Tue", "Wed", "Thu", "Fri", "Sat"];
+
+/** Whether it names days by a rule, such as the last or the second Friday, which only zush can follow. */
+export function hasDayRule(cron: string): boolean {
+  return !cron.trim().startsWith("@") && /[LW#+]/i.test(cron.replace(/JUL|WED/gi, ""));
+}
+
+/** A cron expression as systemd's calendar events. It takes two where cron means a day of the month or a weekday. */
+export function calendarEvents(cron: string, timezone: string | undefined): string[] {
+  const { second, minute, hour, day, month, dayOfWeek, starDOM, starDOW } = new CronPattern(cron.trim());
+  const list = (flags: number[], first = 0): string =>
+    flags.every(Boolean)
+      ? "*"
+      : flags.flatMap((flag, index) => (flag ? `${index + first}`.padStart(2, "0") : [])).join(",");
+  const event = (weekdays: string, days: string): string =>
+    [weekdays, `*-${list(month, 1)}-${days}`, [hour, minute, second].map((flags) => list(flags)).join(":"), timezone]
+      .filter(Boolean)
+      .join(" ");
+  const weekdays = WEEKDAYS.filter((_, index) => dayOfWeek[index]).join(",");
+  return [...(starDOM && !starDOW ? [] : [event("", list(day, 1))]), ...(starDOW ? [] : [event(weekdays, "*")])];
+}

@@ -1,0 +1,26 @@
+import { relative } from "node:path";
+import type { Declaration } from "../../config/declaration.ts";
+import { quoteWord } from "../../toolkit/programs.ts";
+import type { Program } from "./program.ts";
+
+/** The image is taken to hold the project in its working folder. This leads from there to the service's own. */
+export function enterFolder(program: Program, { definition, directory }: Declaration): string[] {
+  const cwd = program.locate(definition.cwd);
+  const path = relative(directory, cwd);
+  if (path.startsWith("..")) program.warn(`its folder ${cwd} lies outside the project, and must be in the image too`);
+  return path === "" ? [] : [`cd ${quoteWord(path.startsWith("..") ? cwd : `./${path}`)}`];
+}
+
+/** `before_start` runs in the same container, in front of the command. */
+export function containerCommand(program: Program, declaration: Declaration): string[] {
+  const { command = "", hooks } = declaration.definition;
+  return program.argv(command, [
+    ...enterFolder(program, declaration),
+    ...(hooks.before_start === undefined ? [] : [program.line(hooks.before_start)]),
+  ]);
+}
+
+/** Compose and Kubernetes both expand after a `$`, and both read `$$` as one. */
+export function escapeDollars(text: string): string {
+  return text.replaceAll("$", "$$$$");
+}

@@ -1,0 +1,191 @@
+import type { Declaration } from "../../config/declaration.ts";
+import { type Schedule, scheduleOf } from "../../config/keys/schedule-keys.ts";
+import { hasDayRule } from "./calendar.ts";
+import { containerCommand, escapeDollars } from "./container.ts";
+import { podProbes } from "./kubernetes-probes.ts";
+import { tcpScript } from "./probes.ts";
+import { Program } from "./program.ts";
+import {
+  COMMON_KEYS,
+  containerServices,
+  dependenciesOf,
+  type ExportedFile,
+  type ExportTarget,
+  isStartedWithAll,
+  namesIn,
+  type Stack,
+  wholeSeconds,
+  yamlOf,
+} from "./target.ts";
+
+type Names = ReadonlyMap<string, string>;
+
+/** A CronJob's name may have 52 characters. */
+const LONGEST_NAME = 52;
+const LATEST_RUN = 3600;
+
+/** A file for each service: a Deployment with its Service, a Job or a CronJob. */
+export const kubernetes: ExportTarget = {
+  label: "Kubernetes",
+  keys: [...COMMON_KEYS, "keep_stdin_open"],
+
+  render(whole) {
+    const stack = containerServices(whole);
+    const names = namesIn(stack, dnsName);
+    return Promise.all(
+      [...names].map(async ([name, renamed]): Promise<ExportedFile> => {
+        const documents = await Promise.all(objectsOf(stack, name, names).map(yamlOf));
+        return { name: `${renamed}.yaml`, content: documents.map((document) => `---\n${document}`).join("") };
+      }),
+    );
+  },
+};
+
+function dnsName(name: string): string {
+  return name
+    .toLowerCase()
+    .replace(/[^a-z\d]+/g, "-")
+    .replace(/^(?![a-z])-?/, "s-")
+    .slice(0, LONGEST_NAME)
+    .replace(/-+$/, "");
+}
+
+function objectsOf(stack: Stack, name: string, names: Names): object[] {
+  const { definition } = stack.services.get(name) as Declaration;
+  const { auto_restart: restart, replicas, task, backoff } = definition;
+  const program = new Program(stack, name, 0, names);
+  const labels = { "app.kubernetes.io/name": names.get(name), "app.kubernetes.io/part-of": dnsName(stack.name) };
+  const annotations = definition.description && { "kubernetes.io/description": definition.description };
+  const object = (apiVersion: string, kind: string, spec: object): object => ({
+    apiVersion,
+    kind,
+    metadata: { name: names.get(name), labels, annotations: annotations || undefined },
+    spec,
+  });
+  const template = { metadata: { labels }, spec: podOf(stack, name, names, program) };
+  const isStarted = isStartedWithAll(stack, name);
+
+  if (!task) {
+    if (restart !== true || backoff.limit !== undefined)
+      program.warn("a Deployment restarts its containers however they end, and never gives up");
+    const strategy = { type: "RollingUpdate", rollingUpdate: { maxUnavailable: 1, maxSurge: 0 } };
+    const { port } = program;
+    return [
+      object("apps/v1", "Deployment", {
+        replicas: isStarted ? replicas : 0,
+        selector: { matchLabels: labels },
+        strategy,
+        template,
+      }),
+      ...(port === null ? [] : [object("v1", "Service", { selector: labels, ports: [{ port, targetPort: port }] })]),
+    ];
+  }
+  const job = {
+    ...(replicas > 1 && { parallelism: replicas, completions: replicas }),
+    backoffLimit: restart === false ? 0 : backoff.limit,
+    activeDeadlineSeconds: definition.start_timeout && wholeSeconds(definition.start_timeout),
+    template: { ...template, spec: { ...template.spec, restartPolicy: "Never" } },
+  };
+  const schedule = scheduleOf(definition.schedule);
+  if (schedule === null) return [object("batch/v1", "Job", { suspend: !isStarted || undefined, ...job })];
+  return [
+    object("batch/v1", "CronJob", {
+      ...timetableOf(program, schedule, isStarted),
+      concurrencyPolicy: "Forbid",
+      jobTemplate: { spec: job },
+    }),
+  ];
+}
+
+function timetableOf(program: Program, { cron, timezone, catch_up }: Schedule, isStarted: boolean): object {
+  const fields = cron.trim().split(/\s+/);
+  if (fields.length === 6 && fields[0] !== "0")
+    program.warn("its schedule loses its seconds, since a CronJob has none");
+  if (hasDayRule(cron)) program.warn("it is suspended, since a CronJob cannot follow L, W, # or + in a schedule");
+  if (timezone === undefined) program.warn("its schedule names no timezone, so that of the cluster counts");
+  // Its Sunday is only 0.
+  const weekday = fields
+    .at(-1)
+    ?.replace(/(\d)-7\b/g, "$1-6,0")
+    .replace(/(?<![\d/])7\b/g, "0");
+  return {
+    schedule: hasDayRule(cron) ? "@yearly" : [...fields.slice(-5, -1), weekday].join(" "),
+    timeZone: timezone,
+    suspend: !isStarted || hasDayRule(cron) || undefined,
+    startingDeadlineSeconds: catch_up ? undefined : LATEST_RUN,
+  };
+}
+
+function podOf(stack: Stack, name: string, names: Names, program: Program): object {
+  const declaration = stack.services.get(name) as Declaration;
+  const { max_memory, stop_signal, stop_timeout, user, keep_stdin_open } = declaration.definition;
+  const { image } = stack;
+  const command = containerCommand(program, declaration).map(escapeDollars);
+  const probes = podProbes(program, declaration);
+  const waits = dependenciesOf(stack, name).flatMap((other) => {
+    const port = stack.services.get(other)?.definition.task ? null : program.portOf(other);
+    if (port === null) program.warn(`it does not wait for ${other}, which has no port to wait at`);
+    const host = names.get(other) ?? other;
+    return port === null
+      ? []
+      : [
+          {
+            name: `wait-${host}`,
+            image,
+            command: ["/bin/sh", "-c", `until ${tcpScript(host, port)}; do sleep 1; done`],
+          },
+        ];
+  });
+  const isNumber = /^\d+$/.test(user ?? "");
+  if (user !== undefined && !isNumber) program.warn("user is left out, since Kubernetes takes only a number");
+  const container = {
+    name: names.get(name),
+    image,
+    command,
+    ports: program.port === null ? undefined : [{ containerPort: program.port }],
+    ...variablesOf(program, dnsName(`${stack.name}-${name}`)),
+    ...probes,
+    resources: max_memory && {
+      limits: { memory: max_memory % 2 ** 20 === 0 ? `${max_memory / 2 ** 20}Mi` : `${Math.round(max_memory)}` },
+    },
+    securityContext: isNumber ? { runAsUser: Number(user) } : undefined,
+    stdin: keep_stdin_open || undefined,
+    // SIGTERM would follow once this has ended.
+    lifecycle:
+      stop_signal === "SIGTERM"
+        ? undefined
+        : {
+            preStop: {
+              exec: {
+                command: ["/bin/sh", "-c", `kill -s ${stop_signal.slice(3)} 1; while kill -0 1; do sleep 1; done`],
+              },
+            },
+          },
+  };
+  // The links would set variables such as REDIS_PORT, to a URL.
+  return {
+    enableServiceLinks: false,
+    terminationGracePeriodSeconds: wholeSeconds(stop_timeout),
+    initContainers: waits.length > 0 ? waits : undefined,
+    containers: [container],
+  };
+}
+
+function variablesOf(program: Program, secret: string): object {
+  const { missing } = program;
+  if (missing.length > 0) program.warn(`create the Secret ${secret}, with ${missing.join(", ")}`);
+  const env = [
+    ...[...program.inputs].map(([name, fallback]) =>
+      fallback === null
+        ? { name, valueFrom: { secretKeyRef: { name: secret, key: name } } }
+        : { name, value: escapeDollars(fallback) },
+    ),
+    ...[...program.environment].map(([name, value]) => ({ name, value: escapeDollars(value) })),
+  ];
+  const envFrom = program.envFiles.map(({ path }, index) => {
+    const name = `${secret}-env${index > 0 ? `-${index + 1}` : ""}`;
+    program.warn(`create the Secret ${name} from ${path}, with kubectl create secret generic --from-env-file`);
+    return { secretRef: { name } };
+  });
+  return { env: env.length > 0 ? env : undefined, envFrom: envFrom.length > 0 ? envFrom : undefined };
+}

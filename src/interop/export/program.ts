@@ -1,0 +1,235 @@
+import { resolve } from "node:path";
+import { parsePort } from "../../config/addresses.ts";
+import { type Declaration, isCallback } from "../../config/declaration.ts";
+import { parseDotenv } from "../../config/dotenv.ts";
+import type { Command } from "../../config/keys/values.ts";
+import { type Reference, replaceReferences } from "../../config/references.ts";
+import { looksSecret } from "../../config/secret.ts";
+import { replaceSecrets, replaceSecretWords } from "../../config/secret-words.ts";
+import { expandTilde } from "../../config/storage.ts";
+import { readTextFile } from "../../config/text-file.ts";
+import { scriptPosition } from "../../supervisor/launch/invocation.ts";
+import { findFinalProgram, scanQuoting } from "../../supervisor/launch/shell-syntax.ts";
+import { quoteWord } from "../../toolkit/programs.ts";
+import type { Stack } from "./target.ts";
+
+/** Each container has a network of its own, so any number will do for "auto". */
+const CONTAINER_PORT = 8080;
+/** Marks a variable's name within a text. Validation refuses NUL in a key. */
+const VARIABLE = /\0([^\0]*)\0/g;
+
+/**
+ * One replica's commands and variables as plain text, for any target. No value is taken from the environment and no secret is
+ * kept: each becomes an input, which a shell reads when the command runs.
+ */
+export class Program {
+  readonly port: number | null;
+  /** Variables with a fixed value. */
+  readonly environment = new Map<string, string>();
+  /** Variables that the target must be given, with their defaults. */
+  readonly inputs = new Map<string, string | null>();
+  readonly envFiles: { path: string; names: string[]; isPlain: boolean }[] = [];
+  readonly #stack: Stack;
+  readonly #name: string;
+  readonly #declaration: Declaration;
+  readonly #instance: number;
+  readonly #hosts: ReadonlyMap<string, string> | null;
+  /** Variables that are made from inputs, as shell assignments. */
+  readonly #derived: string[] = [];
+  readonly #own = new Set<string>();
+  readonly #secrets = new Map<string, string>();
+
+  /** With `hosts` it runs in a container, and reaches the other services by those names. */
+  constructor(stack: Stack, name: string, instance: number, hosts: ReadonlyMap<string, string> | null) {
+    this.#stack = stack;
+    this.#name = name;
+    this.#declaration = stack.services.get(name) as Declaration;
+    this.#instance = instance;
+    this.#hosts = hosts;
+    const { definition, plugin } = this.#declaration;
+    for (const path of [definition.env_file ?? []].flat()) this.#addEnvFile(this.locate(path));
+    this.port = this.portOf(name, instance);
+    if (this.port !== null) this.environment.set("PORT", `${this.port}`);
+    if (definition.replicas > 1 && hosts === null) this.environment.set("ZUSH_INSTANCE", `${instance}`);
+    if (definition.replicas > 1 && hosts !== null)
+      this.warn("its replicas cannot tell themselves apart: they have one port, and no ZUSH_INSTANCE");
+    const named = Array.isArray(definition.inherit_env)
+      ? definition.inherit_env.filter((variable) => variable !== "PATH")
+      : [];
+    for (const variable of [...named, ...(plugin?.secrets ?? [])]) this.#need(variable, null);
+    for (const [variable, value] of Object.entries(definition.env)) this.#addVariable(variable, value);
+  }
+
+  warn(message: string): void {
+    this.#stack.warn(this.#name, message);
+  }
+
+  portOf(service: string, instance = 0): number | null {
+    const port = this.#stack.services.get(service)?.definition.port ?? this.#declaration.peerPorts[service];
+    if (port === undefined) return null;
+    if (port === "auto")
+      return this.#hosts ? CONTAINER_PORT : (this.#stack.autoPorts.get(service)?.[instance] ?? CONTAINER_PORT);
+    const first = parsePort(/:-(\d+)\}$/.exec(`${port}`)?.[1] ?? port) ?? CONTAINER_PORT;
+    if (typeof port === "string" && service === this.#name) this.warn(`its port is fixed at ${first}`);
+    return first + instance;
+  }
+
+  /** For a value that no shell will read. A variable stands for its default there; null if it has none, or is a secret. */
+  constant(text: string): string | null {
+    let isKnown = replaceSecrets(text, () => "") === text;
+    const value = replaceReferences(text, [], (reference) => {
+      if (reference.kind !== "env") return this.#numberOf(reference);
+      const known = this.environment.get(reference.name) ?? (looksSecret(reference.name) ? null : reference.fallback);
+      isKnown &&= known !== null;
+      return known ?? "";
+    });
+    return isKnown ? value : null;
+  }
+
+  locate(path: string): string {
+    const known = this.constant(path);
+    if (known === null) this.warn(`the path ${path} holds a variable, and is left as it is written`);
+    return resolve(this.#declaration.directory, expandTilde(known ?? path));
+  }
+
+  /** `before` are shell commands that must succeed first. */
+  argv(command: Command, before: readonly string[] = []): string[] {
+    const words = typeof command === "string" ? null : this.#words(command);
+    if (words && this.#derived.length + before.length === 0 && !words.some((word) => word.includes("\0"))) return words;
+    return this.shell(words ? `exec ${words.map(shellWord).join(" ")}` : this.#script(command as string, true), before);
+  }
+
+  /** Runs a finished script, with all the service's variables. */
+  shell(script: string, before: readonly string[] = []): string[] {
+    return ["/bin/sh", "-c", [...this.#derived, ...before.map((step) => `${step} || exit`), script].join("; ")];
+  }
+
+  /** The inputs that have no default. */
+  get missing(): string[] {
+    return [...this.inputs].flatMap(([variable, fallback]) => (fallback === null ? [variable] : []));
+  }
+
+  /** As one simple command of a script. */
+  line(command: Command): string {
+    return typeof command === "string"
+      ? `/bin/sh -c ${quoteWord(this.#script(command, false))}`
+      : this.#words(command).map(shellWord).join(" ");
+  }
+
+  /** One word of a script. */
+  word(text: string, isSecret = false): string {
+    return shellWord(
+      this.#expand(
+        isSecret && !text.includes("${env.") ? this.#hide(text) : replaceSecrets(text, (secret) => this.#hide(secret)),
+      ),
+    );
+  }
+
+  /** A command that is a plugin's function cannot leave zush. */
+  exportable(key: string, command: Command | undefined): command is Command {
+    if (isCallback(command)) this.warn(`${key} is left out, since it is a function of its plugin`);
+    return command !== undefined && !isCallback(command);
+  }
+
+  #words(command: readonly string[]): string[] {
+    const scriptAt = scriptPosition(command);
+    return replaceSecretWords(command, (secret) => this.#hide(secret)).map((word, index) =>
+      index === scriptAt ? this.#script(word, false) : this.#expand(word),
+    );
+  }
+
+  /** A variable is quoted to suit its place, so that its value is never read as code. */
+  #script(text: string, isLast: boolean): string {
+    const names: string[] = [];
+    const skeleton = this.#expand(replaceSecrets(text, (secret) => this.#hide(secret))).replace(
+      VARIABLE,
+      (_, name: string) => {
+        names.push(name);
+        return "\0";
+      },
+    );
+    const quoting = scanQuoting(skeleton);
+    const script = skeleton.replace(/\0/g, (_, at: number) => {
+      const variable = `\${${names.shift()}}`;
+      return quoting[at] === "single"
+        ? `'"${variable}"'`
+        : quoting[at] === "double" || quoting[at] === "heredoc" || quoting[at] === "arithmetic"
+          ? variable
+          : `"${variable}"`;
+    });
+    const final = isLast ? findFinalProgram(script) : null;
+    return final ? `${script.slice(0, final.offset)}exec ${script.slice(final.offset)}` : script;
+  }
+
+  #expand(text: string): string {
+    const withHosts = text.replace(
+      /(localhost:|127\.0\.0\.1:|\$)?\$\{services\.([^}]+)\.port\}/g,
+      (whole, local: string | undefined, peer: string) => {
+        const host = this.#hosts?.get(peer);
+        if (host === undefined || local === "$") return whole;
+        if (local === undefined) this.warn(`it must reach ${peer} at the host ${host}, and not at localhost`);
+        return local === undefined ? whole : `${host}:${whole.slice(local.length)}`;
+      },
+    );
+    return replaceReferences(withHosts, [], (reference) => {
+      if (reference.kind !== "env") return this.#numberOf(reference);
+      if (!/^[A-Za-z_]\w*$/.test(reference.name)) this.warn(`no shell can read the variable ${reference.name}`);
+      this.#need(reference.name, reference.fallback);
+      return `\0${reference.name.replace(/\W/g, "_")}\0`;
+    });
+  }
+
+  #numberOf(reference: Exclude<Reference, { kind: "env" }>): string {
+    return `${reference.kind === "instance" ? this.#instance : reference.kind === "port" ? this.port : this.portOf(reference.service)}`;
+  }
+
+  #addVariable(variable: string, written: string): void {
+    const isLiteralSecret =
+      written !== "" &&
+      !written.includes("${env.") &&
+      !/^(true|false|\d{1,3})$/.test(written) &&
+      looksSecret(variable, written.includes("://") ? "" : written);
+    if (isLiteralSecret) this.#secrets.set(written, variable);
+    const value = this.#expand(
+      isLiteralSecret ? `\${env.${variable}}` : replaceSecrets(written, (secret) => this.#hide(secret)),
+    );
+    if (!value.includes("\0")) this.environment.set(variable, value);
+    else if (!/^[A-Za-z_]\w*$/.test(variable)) this.warn(`no shell can set the variable ${variable}`);
+    else if (value !== `\0${variable}\0`) this.#derived.push(`export ${variable}=${shellWord(value)}`);
+    this.#own.add(variable);
+  }
+
+  #need(variable: string, fallback: string | null): void {
+    const isThere =
+      this.#own.has(variable) ||
+      this.environment.has(variable) ||
+      this.envFiles.some(({ names }) => names.includes(variable));
+    // The system sets these for every process.
+    if (isThere || /^(HOME|PATH)$/.test(variable)) return;
+    this.inputs.set(variable, this.inputs.get(variable) ?? (looksSecret(variable, fallback ?? "") ? null : fallback));
+  }
+
+  #hide(secret: string): string {
+    const variable =
+      this.#secrets.get(secret) ??
+      `${this.#name.toUpperCase().replace(/^\d|\W/g, "_")}_SECRET_${this.#secrets.size + 1}`;
+    if (!this.#secrets.has(secret))
+      this.warn(`a password or token within its keys has become the variable ${variable}`);
+    this.#secrets.set(secret, variable);
+    return `\${env.${variable}}`;
+  }
+
+  /** Only its names are kept. */
+  #addEnvFile(path: string): void {
+    const text = readTextFile(path) ?? "";
+    const names = [...parseDotenv(text, path, () => "").values.keys()];
+    this.envFiles.push({ path, names, isPlain: !/^\s*export |\$\{|\s#/m.test(text.replace(/^\s*#.*/gm, "")) });
+  }
+}
+
+function shellWord(text: string): string {
+  const parts = text
+    .split(VARIABLE)
+    .map((part, index) => (index % 2 === 1 ? `"\${${part}}"` : part && quoteWord(part)));
+  return parts.join("") || "''";
+}

@@ -1,0 +1,204 @@
+import type { Declaration } from "../../config/declaration.ts";
+import { UsageError } from "../../config/errors.ts";
+import { type Schedule, scheduleOf } from "../../config/keys/schedule-keys.ts";
+import { type ServiceDefinition, startTimeoutOf } from "../../config/keys/service-keys.ts";
+import type { Command } from "../../config/keys/values.ts";
+import { findOnPath } from "../../toolkit/requirements.ts";
+import { unitCommand, unitWord } from "../unit-syntax.ts";
+import { calendarEvents, hasDayRule } from "./calendar.ts";
+import { probeScript } from "./probes.ts";
+import { Program } from "./program.ts";
+import { COMMON_KEYS, dependenciesOf, type ExportedFile, type ExportTarget, type Stack } from "./target.ts";
+
+type Lines = (string | false | undefined)[];
+
+/** A unit for each replica, a timer for each schedule, and a target that starts and stops them all. */
+export const systemd: ExportTarget = {
+  label: "systemd",
+  keys: [
+    ...COMMON_KEYS,
+    ..."backoff.initial backoff.reset_after stop_scope reload_signal pid_file hooks.after_start hooks.after_stop control.start control.stop control.systemd control.scope control.compose".split(
+      " ",
+    ),
+  ],
+
+  render(stack) {
+    const files = [...stack.services].flatMap(([name, { definition }]) =>
+      definition.control.systemd === undefined
+        ? Array.from({ length: definition.replicas }, (_, instance) => unitsOf(stack, name, instance)).flat()
+        : [],
+    );
+    const clash = files.find(({ name }, index) => files.findIndex((other) => other.name === name) !== index);
+    if (clash)
+      throw new UsageError("name-clash", `two services would have the unit ${clash.name}`, {
+        hint: "rename one of them",
+      });
+    const wanted = [...stack.services].flatMap(([name, { definition }]) =>
+      definition.autostart ? handlesOf(stack, name) : [],
+    );
+    const target = unit(`${stack.name}.target`, {
+      Unit: [`Description=${stack.name}`, ...wanted.map((name) => `Wants=${name}`)],
+      Install: ["WantedBy=default.target"],
+    });
+    return [target, ...files];
+  },
+};
+
+/** The units to start in order to have a service. */
+function handlesOf(stack: Stack, name: string): string[] {
+  const { control, replicas, schedule } = (stack.services.get(name) as Declaration).definition;
+  if (control.systemd !== undefined)
+    return [
+      /\.(service|socket|target|mount|timer|path)$/.test(control.systemd)
+        ? control.systemd
+        : `${control.systemd}.service`,
+    ];
+  const timetable = scheduleOf(schedule);
+  if (timetable && hasDayRule(timetable.cron)) return [];
+  return Array.from(
+    { length: replicas },
+    (_, instance) => `${baseName(stack, name, instance)}.${timetable ? "timer" : "service"}`,
+  );
+}
+
+function baseName(stack: Stack, name: string, instance: number): string {
+  return `${stack.name}-${name}${instance > 0 ? `-${instance}` : ""}`;
+}
+
+function unitsOf(stack: Stack, name: string, instance: number): ExportedFile[] {
+  const { definition } = stack.services.get(name) as Declaration;
+  const { backoff, auto_restart: restart, task } = definition;
+  const program = new Program(stack, name, instance, null);
+  const base = baseName(stack, name, instance);
+  const needed = dependenciesOf(stack, name)
+    .flatMap((other) => handlesOf(stack, other))
+    .join(" ");
+  const head = [
+    `Description=${(definition.description ?? name).replace(/[\p{Cc}\\]+/gu, " ").replaceAll("%", "%%")}`,
+    `PartOf=${stack.name}.target`,
+  ];
+  // Before the variables, since the commands tell which are needed.
+  const commands = commandsOf(stack, program, definition);
+  const service = unit(`${base}.service`, {
+    Unit: [
+      ...head,
+      needed !== "" && `Requires=${needed}`,
+      needed !== "" && `After=${needed}`,
+      ...(backoff.limit === undefined
+        ? ["StartLimitIntervalSec=0"]
+        : [`StartLimitIntervalSec=${backoff.reset_after}ms`, `StartLimitBurst=${backoff.limit + 1}`]),
+    ],
+    Service: [
+      definition.user !== undefined && `User=${definition.user}`,
+      `WorkingDirectory=${unitPath(program.locate(definition.cwd))}`,
+      ...variablesOf(stack, name, program),
+      ...commands,
+      restart !== false &&
+        `Restart=${restart === true && !task && definition.control.start === undefined ? "always" : "on-failure"}`,
+      restart !== false && `RestartSec=${backoff.initial}ms`,
+      `TimeoutStartSec=${startTimeoutOf(definition)?.toString().concat("ms") ?? "infinity"}`,
+      // 0 would switch the limit off.
+      `TimeoutStopSec=${Math.max(definition.stop_timeout, 1)}ms`,
+      definition.stop_signal !== "SIGTERM" && `KillSignal=${definition.stop_signal}`,
+      definition.stop_scope === "main" && "KillMode=mixed",
+      definition.max_memory !== undefined && `MemoryMax=${Math.round(definition.max_memory)}`,
+    ],
+  });
+  const schedule = scheduleOf(definition.schedule);
+  if (schedule && hasDayRule(schedule.cron))
+    program.warn("it has no timer, since systemd cannot follow L, W, # or + in a schedule");
+  return schedule && !hasDayRule(schedule.cron) ? [service, timerOf(base, head, schedule)] : [service];
+}
+
+function commandsOf(stack: Stack, program: Program, definition: ServiceDefinition): Lines {
+  const { control, hooks, health, ready, task, pid_file } = definition;
+  const cwd = program.locate(definition.cwd);
+  const searchPath = { PATH: program.environment.get("PATH") ?? stack.environment.PATH };
+  const exec = (command: Command): string => {
+    const [first = "", ...rest] = program.argv(command);
+    const path = findOnPath(first, searchPath, cwd);
+    // systemd looks in none of the user's folders, and takes no relative path.
+    return unitCommand(path === null ? ["/usr/bin/env", first, ...rest] : [path, ...rest]);
+  };
+  const optional = (setting: string, key: string, command: Command | undefined): string | false =>
+    program.exportable(key, command) && setting + exec(command);
+  const start = program.exportable("control.start", control.start) ? control.start : undefined;
+  const type = pid_file !== undefined ? "forking" : task || start !== undefined ? "oneshot" : "exec";
+  const probe = probeScript(program, ready ? "ready" : "health", ready ?? health);
+  if (health) program.warn("systemd does not go on probing, so health counts only at the start");
+  const untilReady =
+    probe &&
+    program.shell(`until ${probe}; do ${type === "exec" ? 'kill -0 "$MAINPID" || exit; ' : ""}sleep 0.2; done`);
+  return [
+    `Type=${type}`,
+    type === "oneshot" && definition.schedule === undefined && "RemainAfterExit=yes",
+    pid_file !== undefined && `PIDFile=${unitPath(program.locate(pid_file))}`,
+    optional("ExecStartPre=", "hooks.before_start", hooks.before_start),
+    `ExecStart=${exec(start ?? definition.command ?? "true")}`,
+    // What comes after this unit waits until it is ready.
+    untilReady
+      ? `ExecStartPost=${unitCommand(untilReady)}`
+      : type === "exec" && definition.settle > 0 && `ExecStartPost=/bin/sleep ${definition.settle / 1000}`,
+    optional("ExecStartPost=-", "hooks.after_start", hooks.after_start),
+    type !== "oneshot" &&
+      `ExecReload=${unitCommand(["/bin/sh", "-c", `kill -s ${definition.reload_signal.slice(3)} "$MAINPID"`])}`,
+    optional("ExecStop=", "control.stop", control.stop),
+    optional("ExecStopPost=-", "hooks.after_stop", hooks.after_stop),
+  ];
+}
+
+function variablesOf(stack: Stack, name: string, program: Program): Lines {
+  const { inherit_env: inherit } = (stack.services.get(name) as Declaration).definition;
+  const { PATH } = stack.environment;
+  const inheritsPath = PATH !== undefined && (inherit === true || (inherit !== false && inherit.includes("PATH")));
+  const defaults = [...program.inputs].flatMap(([variable, fallback]) =>
+    fallback === null ? [] : [[variable, fallback] as const],
+  );
+  const variables = new Map([...(inheritsPath ? [["PATH", PATH] as const] : []), ...defaults, ...program.environment]);
+  for (const variable of variables.keys()) {
+    if (/^[A-Za-z_]\w*$/.test(variable)) continue;
+    program.warn(`systemd cannot set the variable ${variable}`);
+    variables.delete(variable);
+  }
+  for (const { path, names, isPlain } of program.envFiles) {
+    const shadowed = names.filter((variable) => program.environment.has(variable));
+    if (shadowed.length > 0) program.warn(`under systemd ${path} beats env, for ${shadowed.join(", ")}`);
+    if (!isPlain) program.warn(`systemd reads no export, \${…} or comment after a value in ${path}`);
+  }
+  const { missing } = program;
+  const file = `${stack.name}/${name}.env`;
+  if (missing.length > 0)
+    program.warn(`set ${missing.join(", ")} in /etc/${file}, or for a user's units in ~/.config/${file}`);
+  return [
+    ...[...variables].map(([variable, value]) => `Environment=${unitWord(`${variable}=${value}`)}`),
+    program.inputs.size > 0 && `EnvironmentFile=-%E/${file}`,
+    ...program.envFiles.map(({ path }) => `EnvironmentFile=${unitPath(path).replace(/[*?[\\]/g, "\\$&")}`),
+  ];
+}
+
+function timerOf(base: string, head: Lines, { cron, timezone, catch_up }: Schedule): ExportedFile {
+  return unit(`${base}.timer`, {
+    Unit: head,
+    Timer: [
+      ...calendarEvents(cron, timezone).map((event) => `OnCalendar=${event}`),
+      "AccuracySec=1s",
+      catch_up && "Persistent=true",
+    ],
+  });
+}
+
+/** Such a setting takes no quotes. */
+function unitPath(path: string): string {
+  if (/\p{Cc}|[\s\\]$/u.test(path))
+    throw new UsageError("usage", `a unit cannot hold the path ${JSON.stringify(path)}`, { hint: "rename the folder" });
+  return path.replaceAll("%", "%%");
+}
+
+function unit(name: string, sections: Record<string, Lines>): ExportedFile {
+  return {
+    name,
+    content: Object.entries(sections)
+      .map(([title, lines]) => `[${title}]\n${lines.filter(Boolean).join("\n")}\n`)
+      .join("\n"),
+  };
+}

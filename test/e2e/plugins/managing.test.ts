@@ -102,3 +102,18 @@ test("disable, enable, info and cache", async (t) => {
   await box.ok("plugins enable zush_a");
   assert.equal((await box.ok("a b")).stdout, "b\n");
 });
+
+test("scaffold warns of a name that hides a built-in, and Node's globals type-check in its folder", async (t) => {
+  const box = sandbox(t);
+  assert.match((await box.ok("plugins scaffold logs")).stderr, /hides the short form of zush self logs/);
+  box.write("zush_logs/node.ts", 'import { join } from "node:path"; export const path = join(process.execPath);');
+  const { code, stdout } = await typeCheck(box, "zush_logs");
+  assert.equal(code, 0, stdout);
+});
+
+test("a tarball with no package.json is refused in plain words", async (t) => {
+  const box = sandbox(t);
+  box.write("zush_a/__zush__.ts", pluginOf(""));
+  await box.spawn(["tar", "-czf", "a.tgz", "zush_a"]).done;
+  assert.equal((await box.zush("plugins install a.tgz")).error.kind, "not-a-plugin");
+});

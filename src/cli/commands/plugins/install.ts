@@ -86,6 +86,15 @@ function slotOf(root: string, name: string): string {
   return join(root, name.replace(/[^\w-]/g, "+"));
 }
 
+/** Whatever else is wrong with it, and a machine without tar, are left to npm. */
+async function checkTarball(terminal: InstallContext["terminal"], file: string): Promise<void> {
+  const listing = await runProgram(terminal, ["tar", "-tf", file], {}, true).catch(() => null);
+  if (listing === null || /^(\.\/)?[^/\n]+\/package\.json$/m.test(listing.stdout)) return;
+  throw new UsageError("not-a-plugin", `${file} holds no folder with a package.json`, {
+    hint: "make it with npm pack, or unpack it and install the folder",
+  });
+}
+
 async function fetchInto(
   { terminal, cwd }: InstallContext,
   staging: string,
@@ -119,6 +128,7 @@ async function fetchInto(
     return { name: typeof name === "string" ? name : basename(local), path: "plugin" };
   }
 
+  if (existsSync(local)) await checkTarball(terminal, local);
   terminal.progress(`fetching ${source}`);
   writeFileSync(join(staging, "package.json"), '{ "private": true }\n');
   await npm(staging, existsSync(local) ? local : source);

@@ -1,11 +1,19 @@
 import { existsSync, mkdirSync, readdirSync, writeFileSync } from "node:fs";
+import { createRequire } from "node:module";
 import { dirname, join, relative, resolve } from "node:path";
 import { UsageError } from "../../../config/errors.ts";
 import { shortName } from "../../../registry/plugins/discovery.ts";
 import { COMMAND_FILE } from "../../../supervisor/daemon/identity.ts";
-import type { CommandContext, Result } from "../../pipeline/command.ts";
+import { type CommandContext, type Result, wordsOf } from "../../pipeline/command.ts";
 import type { SCAFFOLD_OPTIONS } from "../options.ts";
 import { changeOnce } from "../replies.ts";
+
+const NODE_STAND_IN = `// Stands in for the types of Node. For the real ones, install @types/node,
+// add "types": ["node"] to tsconfig.json, and delete this file.
+declare const process: any;
+declare const Buffer: any;
+declare module "node:*";
+`;
 
 export async function runScaffold(context: CommandContext<typeof SCAFFOLD_OPTIONS>): Promise<Result> {
   const { args, options, cwd, catalog } = context;
@@ -19,10 +27,16 @@ export async function runScaffold(context: CommandContext<typeof SCAFFOLD_OPTION
   const parent = resolve(cwd, options.dir ?? ".");
   const folder = join(parent, name === given ? `${prefixes[0] ?? ""}${name}` : given);
   const tryIt = `zush -m ${relative(cwd, parent) || "."} ${name} hello`;
+  if (context.builtIn.commands.some((command) => wordsOf(command)[1] === name))
+    context.warn(`a plugin's "${name}" hides the short form of zush self ${name}, which must then be typed in full`);
+  const nodeTypes = findNodeTypes(folder);
   const write = (): void => {
     mkdirSync(folder, { recursive: true });
     writeFileSync(join(folder, "__zush__.ts"), pluginNamed(name), { flag: "wx" });
-    writeFileSync(join(folder, "tsconfig.json"), `${JSON.stringify(editorSettings(), null, 2)}\n`, { flag: "wx" });
+    writeFileSync(join(folder, "tsconfig.json"), `${JSON.stringify(editorSettings(nodeTypes), null, 2)}\n`, {
+      flag: "wx",
+    });
+    if (nodeTypes === null) writeFileSync(join(folder, "node.d.ts"), NODE_STAND_IN, { flag: "wx" });
   };
   const isThere = existsSync(folder) && readdirSync(folder).length > 0;
   return changeOnce(
@@ -53,8 +67,16 @@ export default plugin;
 `;
 }
 
+/** The `@types` folder that holds those of Node: the one nearest to the plugin, or else to zush. */
+function findNodeTypes(folder: string): string | null {
+  const places = [join(folder, "__zush__.ts"), COMMAND_FILE].flatMap(
+    (file) => createRequire(file).resolve.paths("@types/node") ?? [],
+  );
+  return places.map((place) => join(place, "@types")).find((types) => existsSync(join(types, "node"))) ?? null;
+}
+
 /** Where the path does not exist, as on another machine, TypeScript looks in node_modules as usual. */
-function editorSettings(): object {
+function editorSettings(nodeTypes: string | null): object {
   const types = join(dirname(COMMAND_FILE), "types/api");
   return {
     compilerOptions: {
@@ -64,6 +86,8 @@ function editorSettings(): object {
       strict: true,
       noEmit: true,
       allowImportingTsExtensions: true,
+      skipLibCheck: true,
+      ...(nodeTypes !== null && { types: ["node"], typeRoots: [nodeTypes] }),
       paths: { zush: [join(types, "index.d.ts")], "zush/testing": [join(types, "testing.d.ts")] },
     },
   };

@@ -213,18 +213,11 @@ export class Catalog {
     const files = this.#scopes.flatMap(({ project, reading }) =>
       isParsed(reading) ? [{ file: reading, project }] : [],
     );
-    const index = await PluginIndex.open({ ...this.options, mockPath, embedded, files }, signal);
-    const wishes = index.entries.flatMap(({ source, manifest }) =>
-      manifest?.events.length ? [{ source, types: manifest.events }] : [],
-    );
-    if (wishes.length > 0 || existsSync(`${storage.stateDirectory}/plugins/subscriptions`)) {
-      // A file that does not parse says nothing about its plugins.
-      const owners =
-        mockPath === null
-          ? this.#scopes.filter(({ reading }) => !(reading instanceof ConfigError)).map(({ project }) => project)
-          : [];
-      (await import("./plugins/host/subscriptions.ts")).subscribe(storage, owners, wishes);
-    }
+    const where = { ...this.options, mockPath, embedded, files };
+    const index = await PluginIndex.open(where, signal);
+    const hasListeners = index.entries.some(({ manifest }) => manifest?.events.length);
+    if (hasListeners || existsSync(`${storage.stateDirectory}/plugins/subscriptions`))
+      (await import("./plugins/host/subscriptions.ts")).subscribe(where, index.entries);
     return index;
   }
 

@@ -1,7 +1,6 @@
 import { createHash } from "node:crypto";
 import { existsSync, readdirSync, readFileSync, rmSync } from "node:fs";
 import { join } from "node:path";
-import { isDeepStrictEqual } from "node:util";
 import type { Storage } from "../../../config/storage.ts";
 import type { Context } from "../../../supervisor/context.ts";
 import { helperMarker, newRunId } from "../../../supervisor/processes/marker.ts";
@@ -10,7 +9,9 @@ import { replaceFile } from "../../../supervisor/store/durable.ts";
 import { eventsAfter, lastSeq } from "../../../supervisor/store/journal.ts";
 import { tryLock } from "../../../supervisor/store/lock.ts";
 import { writeCacheFile } from "../cache.ts";
-import { readJson, type Source } from "../discovery.ts";
+import { readJson, type Source, type Whereabouts } from "../discovery.ts";
+import type { PluginEntry } from "../plugin-index.ts";
+import { type Standing, standingsOf } from "../standing.ts";
 import { isTrusted } from "../trust.ts";
 import { Host } from "./host.ts";
 
@@ -18,27 +19,53 @@ import { Host } from "./host.ts";
 export interface Subscription {
   source: Source;
   types: string[];
+  /** The file that points at the plugin. Absent where a variable, a flag or the current folder led to it. */
+  namedBy?: string | undefined;
 }
 
 const HANDLER_TIME = 10_000;
 
-/** Brings the subscriptions of these projects (null is the user) in line with the plugins that were just found for them. */
-export function subscribe(storage: Storage, owners: readonly (string | null)[], wanted: readonly Subscription[]): void {
-  const keep = new Set(wanted.map(({ source }) => folderOf(storage, source)));
+/**
+ * Subscribes the plugins that were just found. Not being found ends no subscription, since that depends on the caller's
+ * folder and variables: only the plugin itself can end it, or the file of its owner.
+ */
+export function subscribe(where: Whereabouts, found: readonly PluginEntry[]): void {
+  const { storage } = where;
+  const standings = standingsOf(where);
   for (const folder of folders(storage)) {
-    const source = read(folder)?.source;
-    const isOurs = source && source.entry !== null && source.origin !== "mock-path" && owners.includes(source.project);
-    if (isOurs && !keep.has(folder)) rmSync(folder, { recursive: true, force: true });
+    const subscription = read(folder);
+    if (subscription && standings.some((standing) => hasEnded(subscription, standing)))
+      rmSync(folder, { recursive: true, force: true });
   }
-  for (const {
-    source: { object: _, ...source },
-    types,
-  } of wanted) {
+  for (const { source: whole, manifest, status } of found) {
+    const { object: _, ...source } = whole;
     const folder = folderOf(storage, source);
+    const types = manifest?.events ?? [];
+    if (types.length === 0) {
+      if (status === "ok") rmSync(folder, { recursive: true, force: true });
+      continue;
+    }
+    const known = read(folder);
+    const namedBy = standings.find((standing) => names(standing, source))?.key;
+    // The user's plugin goes on hearing of all services when a project or --mock-path points at it too.
+    const isNarrower = known !== null && hearsAll(known.source) && !hearsAll(source);
+    const text = JSON.stringify(isNarrower ? { ...known, types } : { source, types, namedBy });
     if (!existsSync(join(folder, "cursor"))) writeCacheFile(join(folder, "cursor"), `${lastSeq(storage)}`);
-    if (!isDeepStrictEqual(read(folder), { source, types }))
-      writeCacheFile(join(folder, "plugin.json"), JSON.stringify({ source, types }));
+    if (JSON.stringify(known) !== text) writeCacheFile(join(folder, "plugin.json"), text);
   }
+}
+
+function hasEnded({ source, namedBy }: Subscription, standing: Standing): boolean {
+  if (source.entry === null || source.origin === "mock-path" || source.project !== standing.project) return false;
+  return standing.disables(source) || (namedBy === standing.key && !names(standing, source));
+}
+
+function names({ project, entries }: Standing, source: Source): boolean {
+  return source.origin !== "mock-path" && source.project === project && entries.has(source.entry);
+}
+
+function hearsAll({ origin, project }: Source): boolean {
+  return origin !== "mock-path" && project === null;
 }
 
 /** Has every subscribed plugin told of new events, in the background. */

@@ -101,12 +101,27 @@ export function createZush({ name = "zush", config, storage, mockPath, plugins =
       // sade would turn 007 into 7 and answer --help itself, so it is handed the word alone.
       const parse = program.parse.bind(program);
       program.parse = (argv, options) => {
-        rest = argv.slice(3);
-        return parse(argv[2] === word ? argv.slice(0, 3) : argv, options);
+        const words = word.split(" ");
+        const at = positionOf(words, argv, (program as { tree?: object }).tree ?? {});
+        if (at < 0) return parse(argv, options);
+        rest = argv.slice(at + words.length);
+        return parse([...argv.slice(0, 2), ...words, ...argv.slice(2, at)], options);
       };
       return program;
     },
   };
+}
+
+/** Where the mounted words stand, behind any flags of the program's own; -1 if the line is for another of its `commands`. */
+function positionOf(words: readonly string[], argv: readonly string[], commands: object): number {
+  const beginsCommand = (token = ""): boolean => Object.keys(commands).some((name) => name.split(" ")[0] === token);
+  for (let at = 2; at < argv.length && argv[at] !== "--"; at++) {
+    const mayBeValue = at > 2 && /^-[^=]+$/.test(argv[at - 1] ?? "");
+    const isMatch = words.every((word, index) => argv[at + index] === word);
+    if (isMatch && !(mayBeValue && beginsCommand(argv[at + words.length]))) return at;
+    if (!mayBeValue && !argv[at]?.startsWith("-")) break;
+  }
+  return -1;
 }
 
 function streamTo(take: ((text: string) => unknown) | undefined): OutputStream | undefined {

@@ -17,7 +17,7 @@ for (const stream of [process.stdout, process.stderr]) {
     if (stream === process.stdout && errorCode(error) !== "EPIPE") process.exitCode ||= 1;
   });
 }
-// A plugin's stray error, or a promise that nothing will ever settle, still ends the command in good order.
+// A stray error, or a promise that nothing will ever settle, still ends the command in good order.
 process.on("uncaughtException", (error) =>
   interrupts.fail(Object.assign(new ZushError("command-failed", errorMessage(error)), { cause: error })),
 );
@@ -42,6 +42,8 @@ runCommandLine(COMMANDS, process.argv.slice(2), host).then(async (code) => {
   await Promise.all(
     [stdout, stderr].map((stream) => stream.writableLength > 0 && new Promise((resolve) => stream.write("", resolve))),
   );
+  // What a plugin's exit handler prints must not follow the result.
+  stdout.write = stderr.write.bind(stderr);
   process.exit();
 });
 

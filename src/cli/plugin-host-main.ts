@@ -3,14 +3,18 @@ import { ZUSH } from "../config/app.ts";
 import { Catalog } from "../registry/catalog.ts";
 import { pluginExtensions } from "../registry/plugins/host/extensions.ts";
 import { serveJobs } from "../registry/plugins/host/serve.ts";
+import { dieWithParent } from "../registry/plugins/host/watchdog.ts";
 import { supplyToPlugins } from "../registry/plugins/loading/supplied.ts";
 import { surroundingsOf } from "../registry/plugins/running/services.ts";
 import type { Context } from "../supervisor/context.ts";
+import { serviceFolder } from "../supervisor/store/folder.ts";
 import { pluginModules } from "./plugin-modules.ts";
 
+dieWithParent(Number(process.argv[2]));
 supplyToPlugins(pluginModules);
 
-serveJobs(({ storage, daemon, source }, warn) => {
+serveJobs((job, warn) => {
+  const { storage, daemon, source } = job;
   const { env: environment } = process;
   const context: Context = {
     storage,
@@ -33,5 +37,6 @@ serveJobs(({ storage, daemon, source }, warn) => {
       profile: null,
       mockPath,
     }));
-  return { ...surroundingsOf(context, open, false), print: (text) => process.stderr.write(text), warn };
+  const subject = job.kind === "call" ? serviceFolder(storage, source.project, job.service) : undefined;
+  return surroundingsOf(context, open, false, subject);
 });

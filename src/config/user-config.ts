@@ -1,8 +1,9 @@
 import { existsSync, linkSync, mkdirSync, rmSync, writeFileSync } from "node:fs";
 import { dirname } from "node:path";
+import { type App, branded } from "./app.ts";
 import type { Storage } from "./storage.ts";
 
-export const USER_CONFIG = `# Your own zush settings. A project's zush.toml takes the same keys, and wins over this file.
+const USER_CONFIG = `# Your own zush settings. A project's zush.toml takes the same keys, and wins over this file.
 
 # The format of results: "text", "json", "yaml", or "auto" for text on a terminal and JSON in a pipe.
 # format = "auto"
@@ -25,14 +26,19 @@ export const USER_CONFIG = `# Your own zush settings. A project's zush.toml take
 # auto_restart = true
 `;
 
+/** The text of a fresh `config.toml`. */
+export function userConfigOf(app: App): string {
+  return branded(app, USER_CONFIG);
+}
+
 /** Writes a commented `config.toml` on first use. No command depends on it, so a failure is passed over. True if it wrote one. */
-export function ensureUserConfig({ configFile }: Storage): boolean {
+export function ensureUserConfig({ configFile }: Storage, app: App): boolean {
   if (existsSync(configFile)) return false;
   const draft = `${configFile}.${process.pid}.tmp`;
   try {
     mkdirSync(dirname(configFile), { recursive: true, mode: 0o700 });
     try {
-      writeFileSync(draft, USER_CONFIG, { mode: 0o600 });
+      writeFileSync(draft, userConfigOf(app), { mode: 0o600 });
       // Unlike a rename, a link never replaces a file that appeared in the meantime.
       linkSync(draft, configFile);
       return true;

@@ -2,7 +2,7 @@ import assert from "node:assert/strict";
 import { existsSync, mkdirSync, symlinkSync } from "node:fs";
 import { join } from "node:path";
 import { test } from "node:test";
-import { createZush, DirectoryStorage, Plugin, temporaryStorage } from "zush";
+import { createZush, DirectoryStorage, g, Plugin, temporaryStorage } from "zush";
 import { invoke } from "zush/testing";
 import { isAlive } from "../support/processes.ts";
 import { ROOT, sandbox } from "../support/sandbox.ts";
@@ -78,6 +78,8 @@ test("mount joins a sade program, which keeps its own commands", async (t) => {
   assert.equal((await run("own")).stdout, "own\n");
   assert.equal((await run("zush echo 007")).stdout, "007\n");
   assert.match((await run("zush echo --help")).stdout, /acme zush echo <word>/);
+  assert.equal((await run("--region eu zush echo 007")).stdout, "007\n");
+  assert.equal((await run("--region zush own")).stdout, "own\n");
   assert.equal((await run("zush nothing")).code, 2);
   assert.match((await run("--help")).stdout, /own.*zush/s);
 });
@@ -96,4 +98,59 @@ test("xdgStorage keeps the settings and the state apart, and mockPath finds plug
     ),
     [true, true, false, false],
   );
+});
+
+test("unnamed plugins keep their own state when the list changes, and config.toml speaks of the app", async (t) => {
+  const box = sandbox(t);
+  const [a, b] = ["a", "b"].map((word) => {
+    const plugin = new Plugin();
+    return plugin.command(word, () => plugin.persistedCtx((state) => (state.text = (state.text ?? "") + word)));
+  });
+  const run = async (plugins, ...argv) =>
+    (
+      await invoke(createZush({ name: "acme", plugins }), argv, {
+        cwd: box.project,
+        environment: { ...box.env, ACME_HOME: box.home },
+      })
+    ).stdout;
+  assert.deepEqual([await run([a], "a"), await run([b, a], "b"), await run([b, a], "a")], ["a\n", "b\n", "aa\n"]);
+  assert.match(box.read("../home/config.toml"), /acme\.toml.*acme sweep/s);
+  assert.equal(JSON.parse(await run([], "config", "reset", "--yes")).changed, false);
+});
+
+test("the healthcheck of a plugin that is passed in can get the provider that waits for it", async (t) => {
+  const box = sandbox(t);
+  const plugin = new Plugin().service("web", "sleep 600", { healthcheck: () => g.get("client") });
+  plugin.provideFactory("client", () => true, { service: "web" });
+  plugin.command("go", (ctx) => ctx.get("client"));
+  const app = createZush({ storage: new DirectoryStorage(box.home), plugins: [plugin] });
+  assert.equal((await invoke(app, ["go"], { cwd: box.project, environment: box.env })).stdout, "true\n");
+});
+
+test("a command's exit code, stray errors and console.error are its own, and not the program's", async (t) => {
+  const run = program(
+    sandbox(t),
+    `import { createZush } from "zush";
+    import { invoke } from "zush/testing";
+    const later = (work) => () => new Promise(() => setTimeout(work));
+    const app = createZush({ plugins: [{ commands: {
+      exit: later(() => process.exit(4)),
+      timer: later(() => { throw new Error("astray"); }),
+      rejection: later(() => { Promise.reject(new Error("astray")); }),
+      code() { console.error("said"); process.exitCode = 3; },
+    } }] });
+    const results = [];
+    for (const word of ["exit", "timer", "rejection", "code"]) results.push(await invoke(app, [word]));
+    console.log(JSON.stringify(results.map(({ code, stderr }) => [code, JSON.parse(stderr).message])));
+    if (process.argv[2] === "crash") setTimeout(() => { throw new Error("the program's own"); });`,
+  );
+  const [{ code, json, stderr }, crash] = await Promise.all([run("go"), run("crash")]);
+  assert.deepEqual([code, stderr], [0, ""]);
+  assert.deepEqual(json, [
+    [4, "the command called process.exit(4)"],
+    [1, "astray"],
+    [1, "astray"],
+    [3, "said"],
+  ]);
+  assert.deepEqual([crash.code, /the program's own/.test(crash.stderr)], [1, true]);
 });

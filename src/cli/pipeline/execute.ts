@@ -4,6 +4,7 @@ import type { Chores } from "../../supervisor/chores.ts";
 import type { Context } from "../../supervisor/context.ts";
 import type { Output } from "../output/output.ts";
 import { PluginAccess } from "../plugin-commands/access.ts";
+import { withOwnExitCode } from "../plugin-commands/exit-code.ts";
 import type { Command, CommandContext, CommandTree, Reply } from "./command.ts";
 import { bindArguments } from "./dispatch.ts";
 import type { Host } from "./host.ts";
@@ -33,7 +34,7 @@ export async function execute(job: Job, emit: (reply: Reply) => Promise<number>)
   }
   const args = bindArguments(command, [...intent.positionals, ...(command.plugin === undefined ? [] : trailing)]);
   const dryRun = flags["dry-run"] === true;
-  const isFirstUse = !dryRun && !command.hidden && ensureUserConfig(host.storage);
+  const isFirstUse = !dryRun && !command.hidden && ensureUserConfig(host.storage, host.app);
   const catalog = job.catalog ?? (await openCatalog(flags, host));
   output.applySetting(catalog.files.find(({ settings }) => settings.format !== undefined)?.settings.format);
   diagnostics.log("debug", "config", `state in ${host.storage.stateDirectory}`);
@@ -41,7 +42,7 @@ export async function execute(job: Job, emit: (reply: Reply) => Promise<number>)
   for (const warning of await warningsOf(catalog, flags, command.createsProfile === true))
     diagnostics.log("warn", "config", warning);
 
-  const plugins = new PluginAccess(host, catalog, () => context);
+  const plugins = new PluginAccess(host, catalog, diagnostics, () => context);
   const supervisor: Context = {
     storage: host.storage,
     environment: host.environment,
@@ -77,11 +78,12 @@ export async function execute(job: Job, emit: (reply: Reply) => Promise<number>)
   };
 
   await plugins.begin();
-  let reply: Reply;
-  try {
-    reply = await command.run(context);
-  } finally {
-    await plugins.end();
-  }
-  return emit(reply);
+  const run = async (): Promise<Reply> => {
+    try {
+      return await command.run(context);
+    } finally {
+      await plugins.end();
+    }
+  };
+  return emit(await (command.plugin === undefined ? run() : withOwnExitCode(run)));
 }

@@ -1,28 +1,35 @@
 import { existsSync } from "node:fs";
-import { errorMessage } from "../../config/errors.ts";
 import type { Catalog } from "../../registry/catalog.ts";
+import type { Source } from "../../registry/plugins/discovery.ts";
 import type { Embedded } from "../../registry/plugins/host/extensions.ts";
-import type { Runtime } from "../../registry/plugins/running/runtime.ts";
+import type { Runtime, Surroundings } from "../../registry/plugins/running/runtime.ts";
+import { describeThrown, messageOf } from "../../registry/plugins/running/thrown.ts";
 import type { Extensions } from "../../supervisor/extensions.ts";
+import type { ServiceFolder } from "../../supervisor/store/folder.ts";
+import type { Diagnostics } from "../output/diagnostics.ts";
 import type { CommandContext } from "../pipeline/command.ts";
 import type { Host } from "../pipeline/host.ts";
 
 /** One command's way to plugin code. None of the machinery for that is loaded until it is needed. */
 export class PluginAccess {
   readonly extensions: Extensions;
+  /** The plugin whose command is running. An error that any other leaves uncaught is only a warning. */
+  running: { source: Source; fail(error: unknown): void } | undefined;
+  readonly #diagnostics: Diagnostics;
   readonly #host: Host;
   readonly #catalog: Catalog;
   readonly #context: () => CommandContext;
   #runtime: Promise<Runtime> | undefined;
   #mocked: string[] = [];
 
-  constructor(host: Host, catalog: Catalog, context: () => CommandContext) {
+  constructor(host: Host, catalog: Catalog, diagnostics: Diagnostics, context: () => CommandContext) {
+    this.#diagnostics = diagnostics;
     this.#host = host;
     this.#catalog = catalog;
     this.#context = context;
     const load = async (): Promise<Extensions> =>
       (await import("../../registry/plugins/host/extensions.ts")).pluginExtensions({
-        embedded: { find: (name) => this.#embedded(name) },
+        embedded: { find: (name, subject) => this.#embedded(name, subject) },
         mocked: () => this.#mocked,
       });
     this.extensions = {
@@ -50,22 +57,15 @@ export class PluginAccess {
 
   /** Tears providers down, unless a REPL keeps them. */
   async end(): Promise<void> {
+    this.running = undefined;
     if (this.#catalog.options.embedded?.length && !this.#context().dryRun) await this.#tellEmbedded();
     if (this.#host.session === undefined) await (await this.#runtime)?.close();
   }
 
   async #open(): Promise<Runtime> {
-    const [{ Runtime }, { surroundingsOf }] = [
-      await import("../../registry/plugins/running/runtime.ts"),
-      await import("../../registry/plugins/running/services.ts"),
-    ];
+    const { Runtime } = await import("../../registry/plugins/running/runtime.ts");
     const { session, storage, preset } = this.#host;
-    const { supervisor, dryRun, notice, warn } = this.#context();
-    const surroundings = {
-      ...surroundingsOf(supervisor, async () => this.#catalog, dryRun),
-      print: (text: string) => notice(text.replace(/\n$/, "")),
-      warn,
-    };
+    const surroundings = await this.#surroundings();
     let runtime = session?.runtime;
     if (runtime && !(await runtime.isCurrent())) {
       await runtime.close();
@@ -79,27 +79,44 @@ export class PluginAccess {
     return runtime;
   }
 
-  async #embedded(name: string): ReturnType<Embedded["find"]> {
+  async #surroundings(subject?: ServiceFolder): Promise<Surroundings> {
+    const { surroundingsOf } = await import("../../registry/plugins/running/services.ts");
+    const { supervisor, dryRun, notice, warn } = this.#context();
+    return {
+      ...surroundingsOf(supervisor, async () => this.#catalog, dryRun, subject),
+      print: (text) => notice(text.replace(/\n$/, "")),
+      printError: (text) => this.#diagnostics.raw(text),
+      warn,
+      stray: (source, error) => {
+        if (source.name === this.running?.source.name) this.running.fail(error);
+        else warn(`the plugin ${source.name} left an error uncaught: ${describeThrown(error, source.directory)}`);
+      },
+    };
+  }
+
+  async #embedded(name: string, subject: ServiceFolder): ReturnType<Embedded["find"]> {
     const source = (await this.#catalog.plugins()).entries.find(
       (entry) => entry.source.entry === null && entry.source.name === name,
     )?.source;
     if (source === undefined) return null;
-    const runtime = await this.runtime();
-    return { plugin: await runtime.load(source), run: <Value>(work: () => Value): Value => runtime.run(source, work) };
+    const { Runtime } = await import("../../registry/plugins/running/runtime.ts");
+    const { storage, preset } = this.#host;
+    return { source, runtime: new Runtime(storage, await this.#surroundings(subject), preset?.overrides) };
   }
 
   /** No other process can run these, so they hear of events when a command of their program ends. */
   async #tellEmbedded(): Promise<void> {
     for (const { source, manifest } of (await this.#catalog.plugins()).entries) {
-      const found = source.entry === null && manifest?.events.length ? await this.#embedded(source.name) : null;
-      if (found === null) continue;
+      if (source.entry !== null || !manifest?.events.length) continue;
+      const runtime = await this.runtime();
+      const plugin = await runtime.load(source);
       const [{ deliver }, { handleEvent }] = [
         await import("../../registry/plugins/host/subscriptions.ts"),
         await import("../../registry/plugins/running/callbacks.ts"),
       ];
       await deliver(this.#host.storage, source, async (event) => {
-        for (const error of await found.run(() => handleEvent(found.plugin, event)))
-          this.#context().warn(`${source.name}: its handler for ${event.type} threw: ${errorMessage(error)}`);
+        for (const error of await runtime.run(source, () => handleEvent(plugin, event)))
+          this.#context().warn(`${source.name}: its handler for ${event.type} threw: ${messageOf(error)}`);
       });
     }
   }

@@ -4,6 +4,7 @@ import type { Context, Declarations, Shared } from "../../registry/plugins/autho
 import type { Manifest } from "../../registry/plugins/manifest.ts";
 import type { PluginEntry, PluginIndex } from "../../registry/plugins/plugin-index.ts";
 import type { Runtime } from "../../registry/plugins/running/runtime.ts";
+import { messageOf } from "../../registry/plugins/running/thrown.ts";
 
 /** Every plugin's hooks around one command. A plugin is loaded only when its manifest says that one of its hooks is due. */
 export class Hooks {
@@ -22,6 +23,10 @@ export class Hooks {
 
   /** What one of these throws ends the command. */
   async before(): Promise<void> {
+    // One that has never loaded may have a hook for any command.
+    for (const { source, manifest, error } of this.#index.entries)
+      if (error !== null && manifest === null)
+        this.#warn(`any hooks are passed over, because the plugin ${source.name} does not load: ${error}`);
     const { path } = this.#ctx();
     for (const [{ source }, plugin] of await this.#load((manifest) => hasHookFor(manifest, path))) {
       for (const { pattern, handler } of plugin.before)
@@ -102,7 +107,7 @@ export class Hooks {
     try {
       await this.#runtime.run(source, work);
     } catch (error) {
-      this.#warn(`the ${kind} hook of ${source.name} threw: ${errorMessage(error)}`);
+      this.#warn(`the ${kind} hook of ${source.name} threw: ${messageOf(error)}`);
     }
   }
 }

@@ -1,11 +1,13 @@
+import { setImmediate as nextTurn } from "node:timers/promises";
 import { variableOf } from "../../config/app.ts";
-import { errorMessage, UsageError, ZushError } from "../../config/errors.ts";
+import { UsageError, ZushError } from "../../config/errors.ts";
 import type { Context, Declarations } from "../../registry/plugins/authoring/types.ts";
 import type { CommandManifest } from "../../registry/plugins/manifest.ts";
 import type { PluginEntry } from "../../registry/plugins/plugin-index.ts";
 import { within } from "../../registry/plugins/running/deadline.ts";
 import { PluginError } from "../../registry/plugins/running/runtime.ts";
 import { ExitAttempt } from "../../registry/plugins/running/scope.ts";
+import { messageOf } from "../../registry/plugins/running/thrown.ts";
 import { createToolkit } from "../../toolkit/toolkit.ts";
 import type { CommandContext, Result } from "../pipeline/command.ts";
 import { Hooks } from "./hooks.ts";
@@ -20,7 +22,7 @@ const GRACE = 1000;
 export async function runPluginCommand(
   context: CommandContext,
   entry: PluginEntry,
-  { words }: CommandManifest,
+  { words, needs }: CommandManifest,
   isHidden: boolean,
 ): Promise<Result> {
   const { catalog, terminal, dryRun, host } = context;
@@ -33,7 +35,10 @@ export async function runPluginCommand(
   const index = await catalog.plugins();
   if (entry.error !== null) await index.refresh([entry]);
   if (entry.error !== null) throw new PluginError(source, entry.error);
-  for (const { message } of index.claims.refusals) if (message.includes(`"${name}"`)) context.warn(message);
+  const isAboutIt = (message: string): boolean =>
+    message.includes(`"${name}"`) || needs.some((service) => message.startsWith(`the service ${service} `));
+  for (const { message } of index.claims.refusals) if (isAboutIt(message)) context.warn(message);
+  context.plugins.running = { source, fail: (error) => context.interrupts.abort(asFailure(error)) };
 
   const runtime = await context.plugins.runtime();
   const plugin = await runtime.load(source);
@@ -63,15 +68,20 @@ export async function runPluginCommand(
   // Providers are torn down after an interrupt too, however long that takes.
   const hurry = context.interrupts.outlast();
   const work = async (): Promise<unknown> => {
+    terminal.signal.throwIfAborted();
     await hooks.before();
+    await heedInterrupt(terminal.signal);
     const failure = (await Promise.allSettled((spec.needs ?? []).map((service) => ctx.services.ensure(service)))).find(
       ({ status }) => status === "rejected",
     );
     if (failure?.status === "rejected") throw failure.reason;
     terminal.clearProgress();
-    const value = await runtime.run(source, () => spec.run(ctx as never));
-    terminal.signal.throwIfAborted();
+    const value = await runtime
+      .run(source, async () => spec.run(ctx as never))
+      .finally(() => heedInterrupt(terminal.signal));
     await hooks.after(value);
+    await runtime.settle();
+    await heedInterrupt(terminal.signal);
     return value;
   };
   try {
@@ -84,7 +94,9 @@ export async function runPluginCommand(
             .run(source, async () => spec.text?.(result))
             .catch((error: unknown) => Promise.reject(asFailure(error)))),
     );
-  } catch (error) {
+  } catch (thrown) {
+    // An exit from a timer arrives as the reason of the signal.
+    const error = thrown instanceof ZushError && thrown.cause instanceof ExitAttempt ? thrown.cause : thrown;
     if (error instanceof ExitAttempt && error.code === 0) return {};
     if (!terminal.signal.aborted) await hooks.failed(error);
     if (error instanceof ExitAttempt) return { errors: [asFailure(error)], exitCode: error.code };
@@ -112,6 +124,13 @@ async function configOf({ catalog }: CommandContext, { config: rules = {} }: Dec
   };
 }
 
+/** A signal that came during synchronous code is seen only once the event loop has polled, which lies between two turns. */
+async function heedInterrupt(signal: AbortSignal): Promise<void> {
+  await nextTurn();
+  await nextTurn();
+  signal.throwIfAborted();
+}
+
 /** A command that does not heed an interrupt is left behind. */
 function untilInterrupted<Value>(
   work: Promise<Value>,
@@ -134,7 +153,7 @@ function untilInterrupted<Value>(
 
 function asFailure(error: unknown): ZushError {
   if (error instanceof ZushError) return error;
-  const message = error instanceof ExitAttempt ? `the command ${error.message}` : errorMessage(error);
+  const message = error instanceof ExitAttempt ? `the command ${error.message}` : messageOf(error);
   return Object.assign(new ZushError("command-failed", message, { hint: "--debug shows where it arose" }), {
     cause: error,
   });

@@ -1,8 +1,9 @@
-import { errorMessage, UsageError } from "../../config/errors.ts";
+import { UsageError } from "../../config/errors.ts";
 import { fromText } from "../../config/settings.ts";
 import { didYouMean } from "../../config/suggest.ts";
 import { flagOf, nameOfParameter, typeOf } from "../../registry/plugins/authoring/commands.ts";
 import type { ArgumentSpec, Declarations } from "../../registry/plugins/authoring/types.ts";
+import { messageOf } from "../../registry/plugins/running/thrown.ts";
 
 type Declared = Declarations["commands"][number];
 type Values = Record<string, unknown>;
@@ -56,7 +57,7 @@ async function convertAll(
       throw refuse(`must be one of ${choices.join(", ")}`, didYouMean(text, choices.map(String)));
     const value = rule.parse
       ? await (async () => rule.parse?.(text))().catch((error: unknown) =>
-          Promise.reject(refuse(`is not valid: ${errorMessage(error)}`)),
+          Promise.reject(refuse(`is not valid: ${messageOf(error)}`)),
         )
       : plain;
     if (typeof value === "number" && (value < (min ?? value) || value > (max ?? value))) {

@@ -38,8 +38,11 @@ export interface Discovery {
 
 const ENDINGS = ["ts", "mts", "js", "mjs", "cjs"];
 
-/** Lists plugins in the order in which they may claim names. It reads folders, and runs nothing. */
-export function discover({ app, storage, environment, cwd, mockPath, embedded, files }: Whereabouts): Discovery {
+/** Lists plugins in the order in which they may claim names. It reads folders, and runs nothing. `names` are those of `embedded`. */
+export function discover(
+  { app, storage, environment, cwd, mockPath, embedded, files }: Whereabouts,
+  names: readonly string[] = [],
+): Discovery {
   const notes: string[] = [];
   const variable = (key: string): string[] | undefined =>
     readVariable(app, environment, key)?.split(key === "envs" ? delimiter : /\s*,\s*/);
@@ -68,7 +71,7 @@ export function discover({ app, storage, environment, cwd, mockPath, embedded, f
     );
 
   const sources: Source[] = embedded.map((object, index) => ({
-    name: `${app.name}-${index + 1}`,
+    name: names[index] ?? app.name,
     entry: null,
     object,
     directory: cwd,

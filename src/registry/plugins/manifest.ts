@@ -2,6 +2,7 @@ import { CALLBACK } from "../../config/declaration.ts";
 import { isTable, type Table } from "../../config/documents/document.ts";
 import { Secret } from "../../config/secret.ts";
 import { flagOf, typeOf } from "./authoring/commands.ts";
+import { CONTROL_VERBS, checkService } from "./authoring/services.ts";
 import type { ArgumentSpec, Declarations, OptionSpec, Policy, ServiceOptions, SettingSpec } from "./authoring/types.ts";
 
 export interface ValueManifest extends Omit<OptionSpec, "parse"> {
@@ -61,7 +62,7 @@ export function describePlugin(declared: Declarations): Manifest {
     })),
     services: [...declared.services].map(([name, { command, options }]) => ({
       name,
-      keys: keysOf(command, options),
+      keys: keysOf(command, checkService(name, options)),
       secrets: Object.keys(secretsOf(options)),
     })),
     providers: [...declared.providers.values()].map(({ name, factory, service, recreateOnRestart, uses = [] }) => ({
@@ -115,10 +116,7 @@ function keysOf(command: string | readonly string[], { healthcheck, control, env
     keys.health = { ...(keys.health as Table | undefined), exec: CALLBACK };
   if (control !== undefined) {
     // Its functions may be methods of a class.
-    const verbs = (["start", "stop", "restart", "status"] as const).map((verb) => [
-      verb,
-      typeof control[verb] === "function" ? CALLBACK : control[verb],
-    ]);
+    const verbs = CONTROL_VERBS.map((verb) => [verb, typeof control[verb] === "function" ? CALLBACK : control[verb]]);
     keys.control = Object.fromEntries(verbs);
   }
   return keys;

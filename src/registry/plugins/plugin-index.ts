@@ -39,7 +39,10 @@ export class PluginIndex {
   loadedHere: (source: Source) => Declarations | undefined = () => undefined;
 
   static async open(where: Whereabouts, signal?: AbortSignal): Promise<PluginIndex> {
-    const index = new PluginIndex(where, signal);
+    const { app, embedded } = where;
+    const names =
+      embedded.length > 0 ? (await import("./authoring/embedded-names.ts")).nameEmbedded(app.name, embedded) : [];
+    const index = new PluginIndex(where, names, signal);
     const active = index.entries.filter(({ status }) => status === "ok");
     const cache =
       where.mockPath === null && active.length > 0 ? readInspections(where.storage) : new Map<string, Inspection>();
@@ -52,8 +55,8 @@ export class PluginIndex {
     return index;
   }
 
-  private constructor(where: Whereabouts, signal: AbortSignal | undefined) {
-    const { sources, disabled, prefixes, notes } = discover(where);
+  private constructor(where: Whereabouts, names: readonly string[], signal: AbortSignal | undefined) {
+    const { sources, disabled, prefixes, notes } = discover(where, names);
     this.#where = where;
     this.#signal = signal;
     this.notes = notes;
@@ -72,7 +75,7 @@ export class PluginIndex {
             : "ok";
       this.entries.push({ source, shortName: short, status, manifest: null, error: null });
     }
-    this.claims = claim(this.entries);
+    this.claims = claim(this.entries, where.files);
   }
 
   /** Looks into these plugins again, at most once for the life of this index. */
@@ -129,7 +132,7 @@ export class PluginIndex {
       });
       if (mockPath === null) writeInspections(storage, new Map(fresh));
     }
-    this.claims = claim(this.entries);
+    this.claims = claim(this.entries, this.#where.files);
   }
 }
 
@@ -166,8 +169,7 @@ export function serviceSourceOf({ source, manifest, error }: PluginEntry, name: 
 
 function take(entry: PluginEntry, { manifest, error }: Pick<Inspection, "manifest" | "error">): void {
   Object.assign(entry, { manifest, error, status: error === null ? "ok" : "broken" });
-  if (entry.source.entry === null && manifest?.name)
-    Object.assign(entry, { shortName: manifest.name }).source.name = manifest.name;
+  if (entry.source.entry === null && manifest?.name) entry.shortName = manifest.name;
 }
 
 async function describeHere(
@@ -183,7 +185,7 @@ async function describeHere(
 }
 
 /** The first to claim a name has it. A broken plugin keeps its names, so that no other command runs in place of its own. */
-function claim(entries: readonly PluginEntry[]): Claims {
+function claim(entries: readonly PluginEntry[], files: Whereabouts["files"]): Claims {
   const claims: Claims = {
     commands: new Map(),
     groups: new Map(),
@@ -209,6 +211,9 @@ function claim(entries: readonly PluginEntry[]): Claims {
       else if (holder !== undefined) refuse(`command "${path}"`, `${holder} has it already`);
       else claims.commands.set(path, { entry, command });
     }
+    const file = files.find(({ project }) => project === source.project)?.file;
+    for (const { name } of manifest?.services ?? [])
+      if (file?.services.has(name)) refuse(`service ${name}`, `${file.path} declares one of that name`);
     for (const kind of ["services", "providers"] as const) {
       for (const { name } of manifest?.[kind] ?? []) {
         const key = kind === "services" ? serviceKey(source.project, name) : name;

@@ -4,6 +4,7 @@ import { isTable } from "../../config/documents/document.ts";
 import type { ProbeResult } from "../../health/probe.ts";
 import type { CallbackName, CallbackResult, Requests } from "../extensions.ts";
 import { kindOf } from "../launch/preflight.ts";
+import { inheritable } from "../launch/setting.ts";
 import { helperMarker } from "../processes/marker.ts";
 import { replaceFile } from "../store/durable.ts";
 import type { Subject } from "./commands.ts";
@@ -41,7 +42,12 @@ export async function callBack(
     },
     requests: { save, ...requests },
     marker: helperMarker(run.id, output === undefined ? "probe" : "control"),
-    environment: { ...launch.caller, ...setting.environment },
+    // The variables of secret settings are not on record, so only the present caller can give them.
+    environment: {
+      ...(name === "secrets" && inheritable(context.environment)),
+      ...launch.caller,
+      ...setting.environment,
+    },
     cwd: kindOf(launch.directory) === "folder" ? launch.directory : "/",
     output,
     timeout,

@@ -105,3 +105,13 @@ test("providers shows the graph, and builds nothing", async (t) => {
     ],
   );
 });
+
+test("a teardown can get a provider, built or not, and each is torn down once", async (t) => {
+  const box = withPlugins(t, {
+    a: `import { g } from "zush"; ${CHAIN} layer("audit");
+    layer("top", "pool", async () => { await g.get("pool"); await g.get("audit"); note("close top"); });
+    plugin.command("go", (ctx) => ctx.get("top"));`,
+  });
+  assert.equal((await box.ok("go")).stderr, "");
+  assert.deepEqual(box.takeNotes(), ["open pool", "open top", "open audit", "close top", "close pool", "close audit"]);
+});

@@ -140,3 +140,54 @@ test("a Secret reaches a service through env, also after an automatic restart, a
   assert.deepEqual(box.takeNotes(), ["hunter2222", "hunter2222"]);
   assert.equal((await box.spawn(["grep", "-rl", "hunter2222", box.home]).done).stdout, "");
 });
+
+test("a function under a key that takes none is an error", async (t) => {
+  const faults = {
+    healthCheck: "healthCheck: () => true",
+    ready: "ready: async () => true",
+    "hooks.beforeStart": "hooks: { beforeStart() {} }",
+    "control.stopp": "control: { stopp() {} }",
+  };
+  const bodies = Object.values(faults).map((keys, index) => [
+    index,
+    `plugin.service("s${index}", "true", { ${keys} });`,
+  ]);
+  const { json } = await withPlugins(t, Object.fromEntries(bodies)).ok("plugins list");
+  for (const [index, key] of Object.keys(faults).entries()) assert.ok(json[index].error?.includes(key), key);
+});
+
+test("a service's callbacks can get a provider that is bound to it", async (t) => {
+  const box = withPlugins(t, {
+    a: `import { g } from "zush";
+    plugin.provideFactory("client", () => "reached", { service: "web", recreateOnRestart: true });
+    plugin.service("web", "sleep 600", {
+      healthcheck: async () => [(await g.get("client")) === "reached", await g.get("client")],
+      control: { async stop(runtime) { note(await g.get("client")); await runtime.terminate(); } },
+    });
+    plugin.command("go", (ctx) => ctx.get("client"));`,
+  });
+  assert.equal((await box.ok("go")).stdout, "reached\n");
+  assert.deepEqual((await box.status("web")).health, { ok: true, message: "reached" });
+  await box.stop("web");
+  assert.deepEqual(box.takeNotes(), ["reached"]);
+});
+
+test("with no daemon, needs does not take an unhealthy service for ready", async (t) => {
+  const box = withPlugins(t, {
+    a: `plugin.service("web", "sleep 600", { startTimeout: "2s", health: { interval: "50ms" }, healthcheck: () => !has("sick") });
+    plugin.command("go", { needs: ["web"], run: () => note("ran") });`,
+  });
+  await box.start("web");
+  box.write("sick");
+  assert.notEqual((await box.zush("go")).code, 0);
+  assert.deepEqual(box.takeNotes(), []);
+});
+
+test("a file's service of the same name is reported as a clash", async (t) => {
+  const box = withPlugins(t, { a: 'plugin.service("web", "true");' });
+  box.write("../home/config.toml", "");
+  box.declare('envs = ["plugins"]\n[services.web]\ncommand = "true"');
+  await box.ok("trust");
+  assert.match((await box.ok("plugins list")).stderr, /service web of the plugin zush_a is passed over.*zush\.toml/);
+  assert.equal((await box.zush("plugins check")).code, 1);
+});

@@ -26,6 +26,12 @@ plugin.service("vault", ["sh", "-c", 'echo "$PIN" > "$HOME/got"; exec sleep 600'
 });
 plugin.service("sick", ["sleep", "600"], {
   startTimeout: "1s", healthcheck: () => [false, "refused " + stored.reveal()],
+});
+plugin.service("rash", ["sleep", "600"], {
+  startTimeout: "1s", healthcheck() { throw new Error("threw " + stored.reveal()); },
+});
+plugin.service("live", ["sh", "-c", 'echo "$PIN" > "$HOME/got"; exec sleep 600'], {
+  settle: "100ms", env: { PIN: new Secret(process.env.ZUSH_SHOP_PIN ?? "") },
 });`;
 
 function secretBox(t) {
@@ -74,11 +80,19 @@ test("a service gets its secret, and neither its record nor the journal does", a
   assert.deepEqual(filesHolding(box.home, "sesame"), []);
 });
 
-const PENDING = { todo: "the plugin host does not redact what it sends" };
-
-test("a secret in the message of a health check stays out of the journal", PENDING, async (t) => {
+test("a secret in the message of a health check stays out of the journal", async (t) => {
   const box = secretBox(t);
   assert.equal((await box.zush("services sick --start")).code, 1);
+  assert.equal((await box.zush("services rash --start")).code, 1);
   assert.match(JSON.stringify(box.events()), /refused \[redacted\]/);
   assert.deepEqual(filesHolding(box.home, "sesame"), []);
+});
+
+test("a secret made from a secret setting's variable gets the caller's value, and is never passed empty", async (t) => {
+  const box = secretBox(t);
+  const { code, stderr } = await box.zush("services live --start", { env: { ZUSH_SHOP_PIN: "" } });
+  assert.deepEqual([code, /the secret for PIN is empty/.test(stderr), box.has("../got")], [1, true, false]);
+  await box.start("live");
+  await until(() => box.lines("../got").length > 0);
+  assert.deepEqual([box.lines("../got"), filesHolding(box.home, "sesame")], [[VALUE], []]);
 });

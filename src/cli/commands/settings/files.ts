@@ -5,7 +5,7 @@ import { dirname } from "node:path";
 import { readDocument } from "../../../config/config-file.ts";
 import { UsageError } from "../../../config/errors.ts";
 import { readTextFile } from "../../../config/text-file.ts";
-import { USER_CONFIG } from "../../../config/user-config.ts";
+import { userConfigOf } from "../../../config/user-config.ts";
 import { Catalog } from "../../../registry/catalog.ts";
 import { runProgram } from "../../../toolkit/programs.ts";
 import { findOnPath } from "../../../toolkit/requirements.ts";
@@ -48,7 +48,7 @@ export async function init(context: FileContext): Promise<Result> {
     context,
     existsSync(file),
     [`wrote ${file}`, `would write ${file}`, `${file} already exists`],
-    () => saveText(file, USER_CONFIG),
+    () => saveText(file, userConfigOf(context.host.app)),
     { file },
   );
 }
@@ -89,9 +89,9 @@ export async function reset(context: FileContext): Promise<Result> {
   const backup = `${file}.${new Date().toISOString().replace(/\D/g, "")}.bak`;
   const work = async (): Promise<void> => {
     copyFileSync(file, backup, constants.COPYFILE_EXCL);
-    await saveText(file, USER_CONFIG);
+    await saveText(file, userConfigOf(context.host.app));
   };
-  const isFresh = !existsSync(file) || (await readFile(file, "utf8")) === USER_CONFIG;
+  const isFresh = !existsSync(file) || (await readFile(file, "utf8")) === userConfigOf(context.host.app);
   return changeOnce(
     context,
     isFresh,

@@ -44,7 +44,7 @@ export function flagOf(option: string): string {
 }
 
 export function typeOf(spec: ArgumentSpec): NonNullable<ArgumentSpec["type"]> {
-  const example = [spec.default ?? spec.choices?.[0]].flat()[0];
+  const example = [spec.default ?? spec.choices?.[0]].flat()[0] ?? spec.min ?? spec.max;
   return (
     spec.type ??
     (spec.parse

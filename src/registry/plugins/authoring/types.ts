@@ -15,7 +15,7 @@ type Loose = any;
 
 export interface ArgumentSpec {
   help?: string;
-  /** By default that of `default`, or else "string". Text is never taken for a number unless this says so. */
+  /** By default that of `default`, `min` or `max`, or else "string". Text is never taken for a number unless this says so. */
   type?: "string" | "number" | "integer" | "boolean";
   choices?: readonly (string | number)[];
   min?: number;
@@ -36,7 +36,9 @@ type Single<Spec> = Spec extends { parse(text: string): infer Parsed }
   ? Awaited<Parsed>
   : Spec extends { choices: readonly (infer Choice)[] }
     ? Choice
-    : Spec extends { type: "number" | "integer" } | { type?: undefined; default: number }
+    : Spec extends
+          | { type: "number" | "integer" }
+          | ({ type?: undefined } & ({ default: number } | { min: number } | { max: number }))
       ? number
       : Spec extends { type: "boolean" } | { type?: undefined; default: boolean }
         ? boolean

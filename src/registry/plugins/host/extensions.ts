@@ -1,20 +1,24 @@
 import { dirname } from "node:path";
 import type { PluginOrigin } from "../../../config/declaration.ts";
-import { errorMessage } from "../../../config/errors.ts";
+import { redact } from "../../../config/secret.ts";
 import type { Context } from "../../../supervisor/context.ts";
 import type { Callback, CallbackResult, Extensions } from "../../../supervisor/extensions.ts";
 import { runOf } from "../../../supervisor/processes/marker.ts";
-import type { ControlState, Declarations } from "../authoring/types.ts";
+import type { ServiceFolder } from "../../../supervisor/store/folder.ts";
+import type { ControlState } from "../authoring/types.ts";
 import type { Source } from "../discovery.ts";
 import { callbackOf } from "../running/callbacks.ts";
 import { TimedOut, within } from "../running/deadline.ts";
+import type { Runtime } from "../running/runtime.ts";
+import { messageOf } from "../running/thrown.ts";
 import { isTrusted } from "../trust.ts";
 import { Host } from "./host.ts";
 import { announce } from "./subscriptions.ts";
 
 /** Plugins that exist only in this process. */
 export interface Embedded {
-  find(name: string): Promise<{ plugin: Declarations; run<Value>(work: () => Value): Value } | null>;
+  /** With a runtime for one callback of that service: the command's own providers may be waiting for it. */
+  find(name: string, subject: ServiceFolder): Promise<{ source: Source; runtime: Runtime } | null>;
 }
 
 /** A little over two default intervals, so that a daemon that probes a service keeps its host. */
@@ -99,12 +103,13 @@ async function callHere(
   { origin, folder, name, state, requests, timeout }: Callback,
   embedded: Embedded | undefined,
 ): Promise<CallbackResult> {
-  const found = await embedded?.find(origin.name);
+  const found = await embedded?.find(origin.name, folder);
   const ask = async (method: string, args: unknown[]): Promise<unknown> => {
     if (!Object.hasOwn(requests, method)) throw new Error(`runtime.${method}() cannot be used in this function`);
     return requests[method]?.(...(args as never[]));
   };
-  const callback = found && callbackOf(found.plugin, folder.service, name, state as ControlState, ask);
+  const callback =
+    found && callbackOf(await found.runtime.load(found.source), folder.service, name, state as ControlState, ask);
   if (!found || !callback)
     return { kind: "unavailable", message: `can be run only by the program that holds the plugin ${origin.name}` };
   try {
@@ -113,10 +118,15 @@ async function callHere(
       kind: "returned",
       value: await within(
         name === "stop" ? 2 * timeout : timeout,
-        found.run(async () => callback()),
+        found.runtime.run(found.source, async () => callback()),
       ),
     };
   } catch (error) {
-    return { kind: "failed", message: error instanceof TimedOut ? error.message : `threw: ${errorMessage(error)}` };
+    return {
+      kind: "failed",
+      message: error instanceof TimedOut ? error.message : redact(`threw: ${messageOf(error)}`),
+    };
+  } finally {
+    await found.runtime.close();
   }
 }

@@ -48,7 +48,7 @@ export class Host {
     const { NODE_OPTIONS: _, ...inherited } = environment;
     const stream = typeof output === "function" ? "pipe" : (output ?? "ignore");
     this.#marker = marker;
-    this.#child = spawn(process.execPath, [HOST_FILE], {
+    this.#child = spawn(process.execPath, [HOST_FILE, `${process.pid}`], {
       cwd,
       detached: true,
       env: { ...inherited, [MARKER_VARIABLE]: marker },

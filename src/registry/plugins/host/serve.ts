@@ -1,17 +1,27 @@
+import { setTimeout as sleep } from "node:timers/promises";
 import { errorMessage } from "../../../config/errors.ts";
+import { redact } from "../../../config/secret.ts";
 import type { ControlState } from "../authoring/types.ts";
 import { describePlugin } from "../manifest.ts";
 import { type Ask, callbackOf, handleEvent } from "../running/callbacks.ts";
-import { describeThrown, Runtime, type Surroundings } from "../running/runtime.ts";
+import { Runtime, type Surroundings } from "../running/runtime.ts";
 import { ExitAttempt, outsideScope } from "../running/scope.ts";
+import { describeThrown } from "../running/thrown.ts";
 import type { FromHost, Job, ToHost, Verdict } from "./protocol.ts";
 
+/** How long what a plugin has set going at its top level gets to fail, and so to count as a failure to load. */
+const AFTERMATH = 100;
+
+type Reach = Omit<Surroundings, "print" | "printError" | "warn" | "stray">;
+
 /** The inside of a host process: it does the jobs that its parent sends, until that goes. */
-export function serveJobs(surroundingsFor: (job: Job, warn: (message: string) => void) => Surroundings): void {
+export function serveJobs(reachOf: (job: Job, warn: (message: string) => void) => Reach): void {
   const channel = process.send?.bind(process);
   // Some libraries take `process.send` as a sign that they are a worker.
   delete process.send;
-  const send = (message: FromHost): void => void channel?.(message, () => {});
+  const send = (message: FromHost): void =>
+    void channel?.("message" in message ? { ...message, message: redact(message.message) } : message, () => {});
+  const print = (text: string): void => void process.stderr.write(redact(text));
   const warn = (message: string): void => send({ kind: "warning", message });
   const answers = new Map<number, { resolve(value: unknown): void; reject(error: Error): void }>();
   const ask: Ask = (method, args) =>
@@ -21,16 +31,25 @@ export function serveJobs(surroundingsFor: (job: Job, warn: (message: string) =>
       send({ kind: "request", id, method, args });
     });
   let runtime: Runtime | undefined;
+  let current: Job | undefined;
   let fail: (error: unknown) => void = () => {};
 
   const work = async (job: Job, onLoaded: () => void): Promise<Verdict> => {
     const { source } = job;
     if (job.kind === "describe") runtime = undefined;
     if (runtime && !(await runtime.isCurrent())) return { kind: "stale" };
-    runtime ??= new Runtime(job.storage, surroundingsFor(job, warn));
+    const stray: Surroundings["stray"] = (culprit, error) => {
+      if (culprit.entry === current?.source.entry) fail(error);
+      else warn(`the plugin ${culprit.name} left an error uncaught: ${describeThrown(error, culprit.directory)}`);
+    };
+    runtime ??= new Runtime(job.storage, { ...reachOf(job, warn), print, printError: print, warn, stray });
     (await runtime.modules()).onRead = (stamps) => send({ kind: "read", stamps });
+    const pending = countPending();
     const plugin = await runtime.load(source);
-    if (job.kind === "describe") return { kind: "returned", value: describePlugin(plugin) };
+    if (job.kind === "describe") {
+      await sleep(countPending() > pending ? AFTERMATH : 1);
+      return { kind: "returned", value: describePlugin(plugin) };
+    }
 
     const callback =
       job.kind === "event" ? null : callbackOf(plugin, job.service, job.name, job.state as ControlState, ask);
@@ -50,6 +69,7 @@ export function serveJobs(surroundingsFor: (job: Job, warn: (message: string) =>
 
   const take = (job: Job): void => {
     let isLoaded = false;
+    current = job;
     const verdict = new Promise<Verdict>((resolve, reject) => {
       fail = reject;
       const onLoaded = (): void => {
@@ -78,4 +98,8 @@ export function serveJobs(surroundingsFor: (job: Job, warn: (message: string) =>
   });
   process.on("uncaughtException", (error) => fail(error));
   process.on("disconnect", () => outsideScope(() => process.exit(0)));
+}
+
+function countPending(): number {
+  return process.getActiveResourcesInfo().filter((kind) => /Timeout|Immediate|Req|Process|TCP/.test(kind)).length;
 }

@@ -123,15 +123,23 @@ export class Modules {
       module.imports.add(path);
       return path;
     };
+    // Installing a package must count as a change, also into a scope's folder or a node_modules far above.
+    const stampPlaces = (specifier: string): void => {
+      const name = /^(@[^/]+\/)?[^/]*/.exec(specifier)?.[0] ?? "";
+      const folders = native.resolve.paths(specifier) ?? [];
+      for (const place of [...folders.slice(0, 3), ...folders.map((folder) => join(folder, name))])
+        this.#stamp(module, place);
+    };
     const resolvePackage = (specifier: string): string => {
-      // Installing it must count as a change.
-      for (const folder of native.resolve.paths(specifier)?.slice(0, 3) ?? []) this.#stamp(module, folder);
+      stampPlaces(specifier);
       return fileURLToPath(loadJiti().esmResolve(specifier, { parentURL: pathToFileURL(file) }));
     };
 
     const requireHere = (specifier: string): unknown => {
       if (Object.hasOwn(this.#supplied, specifier)) return this.#supplied[specifier];
       const path = isBuiltin(specifier) ? null : this.#findFile(module, file, specifier);
+      if (path === null) stampPlaces(specifier);
+      else if (!isOwn(path)) this.#stamp(module, path);
       return path !== null && isOwn(path)
         ? (this.#modules.get(note(path)) ?? this.#evaluate(path, false)).exports
         : native(specifier);

@@ -1,6 +1,7 @@
+import { redact } from "../../../config/secret.ts";
 import type { CallbackName } from "../../../supervisor/extensions.ts";
 import type { ServiceEvent } from "../../../supervisor/shapes.ts";
-import type { ControlRuntime, ControlState, Declarations } from "../authoring/types.ts";
+import type { ControlRuntime, ControlState, Declarations, ServiceOptions } from "../authoring/types.ts";
 import { secretsOf } from "../manifest.ts";
 
 /** Asks the supervisor to do something. */
@@ -27,9 +28,13 @@ export function callbackOf(
 ): (() => unknown) | undefined {
   const options = plugin.services.get(service)?.options;
   if (options === undefined) return undefined;
-  if (name === "secrets") return () => secretsOf(options);
+  if (name === "secrets") return () => filledSecretsOf(options);
   if (name === "health")
-    return options.healthcheck ? () => options.healthcheck?.(state) : options.control?.status ? () => true : undefined;
+    return options.healthcheck
+      ? async () => redacted(await options.healthcheck?.(state))
+      : options.control?.status
+        ? () => true
+        : undefined;
   const method = options.control?.[name];
   if (typeof method !== "function") return undefined;
 
@@ -48,8 +53,24 @@ export function callbackOf(
   return async () => {
     const value = await method.call(options.control, runtime);
     await Promise.all(asked);
-    return name === "status" ? value : null;
+    return name === "status" ? redacted(value) : null;
   };
+}
+
+/** The message of `[ok, message]` is recorded, by a process that may not know the plugin's secrets. */
+function redacted(answer: unknown): unknown {
+  return Array.isArray(answer) && answer[1] != null ? [answer[0], redact(`${answer[1]}`)] : answer;
+}
+
+function filledSecretsOf(options: ServiceOptions): Record<string, string> {
+  const secrets = secretsOf(options);
+  // `new Secret(process.env.UNSET)` holds the word.
+  const empty = Object.keys(secrets).find((name) => secrets[name] === "" || secrets[name] === "undefined");
+  if (empty !== undefined)
+    throw new Error(
+      `the secret for ${empty} is empty; if it comes from a variable, set that and start the service again`,
+    );
+  return secrets;
 }
 
 /** Gives an event to each of a plugin's handlers for it. Resolves to what they threw. */

@@ -1,10 +1,11 @@
 import { AsyncLocalStorage } from "node:async_hooks";
-import { errorMessage, ZushError } from "../../../config/errors.ts";
+import { ZushError } from "../../../config/errors.ts";
 import type { Storage } from "../../../config/storage.ts";
 import type { ServiceStatus } from "../../../supervisor/shapes.ts";
 import { JournalCursor } from "../../../supervisor/store/journal.ts";
 import type { ProviderDeclaration, ProviderRuntime } from "../authoring/types.ts";
 import { within } from "./deadline.ts";
+import { messageOf } from "./thrown.ts";
 
 /** A provider, with the means of its own plugin. */
 export interface Found {
@@ -27,6 +28,8 @@ interface Instance {
 }
 
 const TEARDOWN_TIME = 5000;
+/** Two teardowns that ask for each other's providers would go on for ever. */
+const TEARDOWN_ROUNDS = 5;
 const EVENT_PAUSE = 50;
 const ENDS_A_RUN = new Set(["service.stopping", "service.stopped", "service.exited", "service.starting"]);
 
@@ -38,6 +41,8 @@ export class Container {
   /** In the order in which they were finished, so each comes after those that it uses. */
   #built: Instance[] = [];
   readonly #building = new AsyncLocalStorage<Instance>();
+  /** Within a teardown: the values that were dropped with its own, and still stand. */
+  readonly #leaving = new AsyncLocalStorage<ReadonlyMap<string, Instance>>();
   #journal: JournalCursor | undefined;
   #seq = 0;
   #timer: NodeJS.Timeout | undefined;
@@ -48,6 +53,8 @@ export class Container {
   }
 
   async get(name: string, find: (name: string) => Promise<Found>): Promise<unknown> {
+    const leaving = this.#leaving.getStore()?.get(name);
+    if (leaving) return leaving.value;
     const asker = this.#building.getStore();
     if (asker && !asker.isBuilt) {
       const way = this.#wayFrom(name, asker.name, new Set());
@@ -71,19 +78,24 @@ export class Container {
 
   /** Tears all down. One that fails or hangs is a warning, and the others still get their turn. */
   async close(): Promise<void> {
-    clearInterval(this.#timer);
-    this.#timer = undefined;
-    // What is being built when a command is interrupted has as much to release as the rest.
-    await within(1000, Promise.allSettled([...this.#instances.values()].map(({ value }) => value))).catch(() => {});
-    this.#drop(this.#built);
-    await this.#teardowns;
+    // A teardown may ask for a provider that was not built yet.
+    for (let round = 0; round < TEARDOWN_ROUNDS && (round === 0 || this.#instances.size > 0); round++) {
+      // What is being built when a command is interrupted has as much to release as the rest.
+      await within(1000, Promise.allSettled([...this.#instances.values()].map(({ value }) => value))).catch(() => {});
+      clearInterval(this.#timer);
+      this.#timer = undefined;
+      const isLast = this.#built.length === 0;
+      this.#drop(this.#built);
+      await this.#teardowns;
+      if (isLast && this.#built.length === 0) return;
+    }
   }
 
   async #build(instance: Instance, find: (name: string) => Promise<Found>): Promise<unknown> {
     const found = await find(instance.name);
     const { factory, value, service, recreateOnRestart } = found.provider;
     // The old value has let go of whatever it held before the new one takes it.
-    await this.#teardowns;
+    if (!this.#leaving.getStore()) await this.#teardowns;
     if (service !== undefined) instance.service = await found.runtime.services.ensure(service);
     if (recreateOnRestart) this.#followJournal();
     instance.builtAfter = this.#seq;
@@ -135,7 +147,7 @@ export class Container {
         continue;
       }
       const is = await found.runtime.services.status(was.name);
-      if (is.startedAt !== was.startedAt || is.state === "stopping") this.#drop([instance]);
+      if (is.startedAt !== was.startedAt || (was.up && !is.up)) this.#drop([instance]);
     }
   }
 
@@ -148,6 +160,7 @@ export class Container {
         names.add(instance.name),
     );
     this.#built = this.#built.filter((instance) => !dropped.includes(instance));
+    const standing = new Map(dropped.map((instance) => [instance.name, instance]));
     for (const { name, value, found } of dropped.reverse()) {
       this.#instances.delete(name);
       const { teardown, teardownTimeout = TEARDOWN_TIME } = found?.provider ?? {};
@@ -157,10 +170,11 @@ export class Container {
           const old = await value;
           await within(
             teardownTimeout,
-            found?.run(() => teardown(old)),
+            this.#leaving.run(standing, () => found?.run(() => teardown(old))),
           );
         })
-        .catch((error: unknown) => this.warn(`the teardown of ${name} failed: ${errorMessage(error)}`));
+        .catch((error: unknown) => this.warn(`the teardown of ${name} failed: ${messageOf(error)}`))
+        .finally(() => standing.delete(name));
     }
   }
 }

@@ -1,6 +1,6 @@
 import { createHash } from "node:crypto";
 import { join } from "node:path";
-import { errorMessage, UsageError, ZushError } from "../../../config/errors.ts";
+import { UsageError, ZushError } from "../../../config/errors.ts";
 import type { Storage } from "../../../config/storage.ts";
 import { didYouMean } from "../../../config/suggest.ts";
 import { readExports } from "../authoring/exports.ts";
@@ -12,6 +12,7 @@ import { Container, type Found } from "./container.ts";
 import { within } from "./deadline.ts";
 import { changePersisted } from "./persisted.ts";
 import { runInScope, type Scope } from "./scope.ts";
+import { describeThrown } from "./thrown.ts";
 
 /** What plugin code is given by the command, or the callback, that it is part of. */
 export interface Surroundings {
@@ -21,7 +22,10 @@ export interface Surroundings {
   providers(): Promise<ReadonlyMap<string, { source: Source; error: string | null }>>;
   servicesFor(source: Source): Services;
   print(text: string): void;
+  printError(text: string): void;
   warn(message: string): void;
+  /** Takes what a plugin throws where nothing can catch it. */
+  stray(source: Source, error: unknown): void;
 }
 
 export class PluginError extends ZushError {
@@ -37,6 +41,7 @@ export class PluginError extends ZushError {
 }
 
 const LOAD_TIME = 10_000;
+const SAVE_TIME = 2000;
 
 /** Providers that belong to the process, through `g.provide` and `g.override`. */
 export const processProviders = { values: new Map<string, unknown>(), overrides: new Map<string, unknown>() };
@@ -49,6 +54,7 @@ export class Runtime {
   readonly #container: Container;
   readonly #loading = new Map<unknown, Promise<Declarations>>();
   readonly #sources = new Map<Declarations, Source>();
+  readonly #saving = new Set<Promise<unknown>>();
   #modules: Promise<Modules> | undefined;
 
   constructor(storage: Storage, surroundings: Surroundings, overrides: ReadonlyMap<string, unknown> = new Map()) {
@@ -81,12 +87,21 @@ export class Runtime {
   }
 
   /** Runs code of a plugin, within reach of `g` and `persistedCtx`, and out of reach of stdout and `process.exit`. */
-  run<Value>(source: Source, work: () => Value): Value {
+  run<Value>(source: Source, work: () => Value, { isLoading = false } = {}): Value {
     const scope: Scope = {
       get: (provider) => this.get(provider),
-      persist: (plugin, file, change) =>
-        changePersisted(this.#dataFolder(this.#sources.get(plugin) ?? source, plugin), file, change, this.surroundings),
+      persist: (plugin, file, change) => {
+        const folder = this.#dataFolder(this.#sources.get(plugin) ?? source, plugin);
+        const saving = changePersisted(folder, file, change, this.surroundings).finally(() =>
+          this.#saving.delete(saving),
+        );
+        this.#saving.add(saving);
+        return saving;
+      },
       print: (text) => this.surroundings.print(text),
+      printError: (text) => this.surroundings.printError(text),
+      stray: (error) => this.surroundings.stray(source, error),
+      isLoading,
     };
     return runInScope(scope, work);
   }
@@ -115,8 +130,16 @@ export class Runtime {
     return (await this.#modules)?.isCurrent() ?? true;
   }
 
-  close(): Promise<void> {
-    return this.#container.close();
+  /** Waits for each `persistedCtx` that its caller has not waited for. */
+  async settle(): Promise<void> {
+    while (this.#saving.size > 0) await Promise.allSettled(this.#saving);
+  }
+
+  async close(): Promise<void> {
+    await this.#container.close();
+    await within(SAVE_TIME, this.settle()).catch(() =>
+      this.surroundings.warn("a persistedCtx did not finish, and saved nothing"),
+    );
   }
 
   async #load(source: Source): Promise<Declarations> {
@@ -127,7 +150,7 @@ export class Runtime {
         modules && entry
           ? await within(
               LOAD_TIME,
-              this.run(source, () => modules.import(entry)),
+              this.run(source, () => modules.import(entry), { isLoading: true }),
             )
           : object;
       const declared = readExports(exported, command);
@@ -165,13 +188,4 @@ export class Runtime {
       (plugin.name ?? name).replace(/^\.|[^\w.@-]/g, "+") + suffix,
     );
   }
-}
-
-/** The message, and the line of the plugin that it came from. */
-export function describeThrown(error: unknown, directory: string): string {
-  const frame = (error instanceof Error ? (error.stack ?? "") : "")
-    .split("\n")
-    .find((line) => /^\s+at /.test(line) && line.includes(`${directory}/`));
-  const place = frame?.slice(frame.indexOf(directory)).replace(/:\d+\)?$/, "");
-  return errorMessage(error) + (place ? ` (${place})` : "");
 }

@@ -1,6 +1,7 @@
 import { AsyncLocalStorage } from "node:async_hooks";
 import { ZushError } from "../../../config/errors.ts";
 import type { Declarations, Handle, PersistedState } from "../authoring/types.ts";
+import { guardDescriptor, guardStreams } from "./output-guard.ts";
 
 /** What plugin code reaches without a `ctx`. It follows the flow of control, so two apps in one process share nothing. */
 export interface Scope {
@@ -8,6 +9,12 @@ export interface Scope {
   persist(plugin: Declarations, file: string, change: (state: PersistedState) => unknown): Promise<unknown>;
   /** Takes what the code writes to stdout, which belongs to the result. */
   print(text: string): void;
+  /** Takes what it gives to `console.error` and `console.warn`. */
+  printError(text: string): void;
+  /** Takes what it throws where nothing can catch it, as in a timer. */
+  stray(error: unknown): void;
+  /** The code is a module's top level, or was set going there. */
+  isLoading: boolean;
 }
 
 /** Thrown in place of ending the process, so that providers are torn down and a broken plugin breaks no other. */
@@ -43,18 +50,32 @@ export function currentScope(what: string): Scope {
 
 /** Code outside a scope, such as that of a program which embeds zush, notices nothing of this. */
 function guardProcess(): void {
-  const { exit, stdout } = process;
-  const { write } = stdout;
+  const { exit, emit } = process;
+  const exits = new WeakMap<object, Scope>();
   process.exit = (code) => {
-    if (scopes.getStore()) throw new ExitAttempt(Number(code ?? process.exitCode ?? 0));
-    return exit.call(process, code ?? process.exitCode);
-  };
-  stdout.write = ((...args: [chunk: string | Uint8Array, ...rest: unknown[]]): boolean => {
     const scope = scopes.getStore();
-    if (!scope) return Reflect.apply(write, stdout, args);
-    scopes.exit(() => scope.print(typeof args[0] === "string" ? args[0] : Buffer.from(args[0]).toString()));
-    const done = args.at(-1);
-    if (typeof done === "function") process.nextTick(done);
+    if (!scope) return exit.call(process, code ?? process.exitCode);
+    const attempt = new ExitAttempt(Number(code ?? process.exitCode ?? 0));
+    exits.set(attempt, scope);
+    throw attempt;
+  };
+  // A listener would not do: it would take the program's own errors too, and could keep none from its listeners.
+  process.emit = ((...args: [event: string, error: object]): boolean => {
+    const [event, error] = args;
+    const isStray = event === "uncaughtException" || event === "unhandledRejection";
+    const scope = isStray ? (exits.get(error) ?? scopes.getStore()) : undefined;
+    if (!scope) return Reflect.apply(emit, process, args);
+    outsideScope(() => scope.stray(error));
     return true;
-  }) as typeof write;
+  }) as typeof emit;
+  guardStreams(() => {
+    const scope = scopes.getStore();
+    return (
+      scope && {
+        print: (text) => outsideScope(() => scope.print(text)),
+        printError: (text) => outsideScope(() => scope.printError(text)),
+      }
+    );
+  });
+  guardDescriptor(() => scopes.getStore()?.isLoading === true);
 }

@@ -1,31 +1,50 @@
 import type { Context } from "../../../supervisor/context.ts";
 import { changeServices } from "../../../supervisor/operations/change.ts";
 import { inspect } from "../../../supervisor/operations/status.ts";
-import type { Target } from "../../../supervisor/operations/target.ts";
+import { recordedTarget, type Target } from "../../../supervisor/operations/target.ts";
 import type { ChangeResult, ServiceStatus } from "../../../supervisor/shapes.ts";
+import type { ServiceFolder } from "../../../supervisor/store/folder.ts";
 import type { Catalog } from "../../catalog.ts";
 import type { Services } from "../authoring/types.ts";
 import type { Surroundings } from "./runtime.ts";
 import { outsideScope } from "./scope.ts";
 
-/** The part of a plugin's surroundings that comes from the supervisor and the catalog. */
+/** The part of a plugin's surroundings that comes from the supervisor and the catalog. `subject` is the service whose callback runs in them. */
 export function surroundingsOf(
   context: Context,
   catalog: () => Promise<Catalog>,
   dryRun: boolean,
-): Omit<Surroundings, "print" | "warn"> {
+  subject?: ServiceFolder,
+): Pick<Surroundings, "dryRun" | "signal" | "providers" | "servicesFor"> {
   return {
     dryRun,
     signal: context.signal,
     providers: async () => (await (await catalog()).plugins()).claims.providers,
-    servicesFor: (source) => servicesOf(context, async (name) => (await catalog()).find(name, source), dryRun),
+    servicesFor(source) {
+      const services = servicesOf(context, async (name) => (await catalog()).find(name, source), dryRun);
+      return subject ? fromCallback(services, context, subject) : services;
+    },
+  };
+}
+
+/** A service waits for its callback, which therefore can neither wait for that service nor have it probed. */
+function fromCallback(services: Services, context: Context, subject: ServiceFolder): Services {
+  const call = async () => ({ kind: "unavailable", message: "is under way" }) as const;
+  const asRecorded = (): Promise<ServiceStatus> =>
+    outsideScope(() =>
+      inspect({ ...context, extensions: { ...context.extensions, call } }, recordedTarget(subject), { probe: false }),
+    );
+  return {
+    ...services,
+    ensure: (name) => (name === subject.service ? asRecorded() : services.ensure(name)),
+    status: (name) => (name === subject.service ? asRecorded() : services.status(name)),
   };
 }
 
 /** `ctx.services`. Under `--dry-run` it changes nothing. */
 function servicesOf(context: Context, find: (name: string) => Promise<Target>, dryRun: boolean): Services {
-  const status = (name: string, probe: boolean): Promise<ServiceStatus> =>
-    outsideScope(async () => inspect(context, await find(name), { probe }));
+  const status = (name: string, usage: boolean): Promise<ServiceStatus> =>
+    outsideScope(async () => inspect(context, await find(name), { probe: true, usage }));
   const change = (verb: "start" | "stop" | "restart", name: string): Promise<ChangeResult> =>
     outsideScope(async () => {
       const { result, errors } = await changeServices(context, [await find(name)], {
@@ -41,7 +60,7 @@ function servicesOf(context: Context, find: (name: string) => Promise<Target>, d
   return {
     async ensure(name) {
       const current = await status(name, false);
-      return current.up && current.desired === "running"
+      return current.up && current.health?.ok !== false && current.desired === "running"
         ? current
         : ((await change("start", name)).services[0] ?? current);
     },

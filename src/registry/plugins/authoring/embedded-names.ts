@@ -1,0 +1,35 @@
+import { createHash } from "node:crypto";
+import { readExports } from "./exports.ts";
+import type { Declarations } from "./types.ts";
+
+/** Stored state goes by a plugin's name, so one that has none is named for what it declares, not for its place in the list. */
+export function nameEmbedded(app: string, objects: readonly unknown[]): string[] {
+  const names: string[] = [];
+  for (const object of objects) {
+    const name = nameOf(app, object);
+    // Two that claim the same thing have a clash to be told of, and both must load for that.
+    names.push(names.includes(name) ? `${name}-${names.length + 1}` : name);
+  }
+  return names;
+}
+
+function nameOf(app: string, object: unknown): string {
+  try {
+    const declared = readExports(object);
+    return declared.name ?? `${app}-${firstClaimOf(declared)}`;
+  } catch {
+    // Its fault is reported when it is described.
+    return `${app}-plugin`;
+  }
+}
+
+function firstClaimOf({ commands, services, providers, before, after, errors, matches, events }: Declarations): string {
+  const [claim] = [
+    ...commands.map(({ words }) => words.join(".")),
+    ...[...services.keys()].map((name) => `service-${name}`),
+    ...[...providers.keys()].map((name) => `provider-${name}`),
+  ];
+  if (claim !== undefined) return claim;
+  const hooks = [before, after, errors, matches, events].flat().map((hook) => Object.values(hook).join());
+  return `hooks-${createHash("sha256").update(hooks.join()).digest("hex").slice(0, 8)}`;
+}

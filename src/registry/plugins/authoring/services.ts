@@ -1,0 +1,31 @@
+import { didYouMean } from "../../../config/suggest.ts";
+import type { ServiceOptions } from "./types.ts";
+
+export const CONTROL_VERBS = ["start", "stop", "restart", "status"] as const;
+const CALLBACKS = ["healthcheck", ...CONTROL_VERBS.map((verb) => `control.${verb}`)];
+
+/** Throws for what a manifest would lose without a word. All other keys are checked as those of a file are. */
+export function checkService(name: string, options: ServiceOptions): ServiceOptions {
+  const refuse = (problem: string): never => {
+    throw new TypeError(`the service ${name} ${problem}`);
+  };
+  const { healthcheck, control = {}, ...rest } = options;
+  if (healthcheck !== undefined && typeof healthcheck !== "function") refuse("must have a function for healthcheck");
+  if (typeof control !== "object" || control === null) refuse("must have an object for control");
+  // An instance of a class may have members of its own.
+  const keys = Object.getPrototypeOf(control) === Object.prototype ? Object.keys(control) : [];
+  const unknown = keys.find((key) => !CALLBACKS.includes(`control.${key}`));
+  if (unknown !== undefined)
+    refuse(
+      `has the unknown key control.${unknown}; ${didYouMean(unknown, CONTROL_VERBS) ?? `the keys are ${CONTROL_VERBS.join(", ")}`}`,
+    );
+  const [misplaced] = functionsIn(rest, []);
+  if (misplaced !== undefined) refuse(`has a function for ${misplaced}; only ${CALLBACKS.join(", ")} take one`);
+  return options;
+}
+
+function functionsIn(value: unknown, path: string[]): string[] {
+  if (typeof value === "function") return [path.join(".")];
+  if (typeof value !== "object" || value === null) return [];
+  return Object.entries(value).flatMap(([key, item]) => functionsIn(item, [...path, key]));
+}

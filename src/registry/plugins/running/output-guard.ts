@@ -1,0 +1,83 @@
+import childProcess from "node:child_process";
+import fs from "node:fs";
+import { syncBuiltinESMExports } from "node:module";
+import { format } from "node:util";
+
+interface Printer {
+  print(text: string): void;
+  printError(text: string): void;
+}
+
+/** While `current` gives a printer, that gets what is written to stdout or the console, and stdout cannot be closed. */
+export function guardStreams(current: () => Printer | undefined): void {
+  const { stdout } = process;
+  const divert = (owner: object, name: string, take: (printer: Printer, args: unknown[]) => unknown): void =>
+    wrap(owner, name, (args, proceed) => {
+      const printer = current();
+      return printer ? take(printer, args) : proceed(args);
+    });
+  const write = (printer: Printer, args: unknown[]): boolean => {
+    const [chunk, done] = [args[0], args.at(-1)];
+    if (typeof chunk === "string") printer.print(chunk);
+    else if (chunk instanceof Uint8Array) printer.print(Buffer.from(chunk).toString());
+    if (typeof done === "function") process.nextTick(done);
+    return true;
+  };
+  // `pipeline` waits for these events.
+  const pretend = (...events: string[]): unknown => {
+    for (const event of events) process.nextTick(() => stdout.emit(event));
+    return stdout;
+  };
+  divert(stdout, "write", write);
+  divert(stdout, "end", (printer, args) => write(printer, args) && pretend("finish", "close"));
+  for (const name of ["destroy", "destroySoon"]) divert(stdout, name, () => pretend("close"));
+  for (const name of ["error", "warn"])
+    divert(console, name, (printer, args) => printer.printError(`${format(...args)}\n`));
+}
+
+/** While `isGuarded`, Node's ways to descriptor 1 lead to 2. Node has no dup2, which would do this at one stroke. */
+export function guardDescriptor(isGuarded: () => boolean): void {
+  for (const name of [
+    "write",
+    "writeSync",
+    "writev",
+    "writevSync",
+    "writeFile",
+    "writeFileSync",
+    "appendFile",
+    "appendFileSync",
+  ])
+    wrap(fs, name, (args, proceed) => proceed(isStdout(args[0]) && isGuarded() ? [2, ...args.slice(1)] : args));
+  for (const name of ["spawn", "spawnSync", "execSync", "execFileSync", "fork"])
+    wrap(childProcess, name, (args, proceed) =>
+      proceed(isGuarded() ? args.map((arg) => withoutStdout(arg, name === "fork")) : args),
+    );
+  syncBuiltinESMExports();
+}
+
+function isStdout(target: unknown): boolean {
+  return target === 1 || target === "/dev/stdout" || target === process.stdout;
+}
+
+function withoutStdout(options: unknown, hasChannel: boolean): unknown {
+  const { stdio } = (options ?? {}) as { stdio?: unknown };
+  const list = stdio === "inherit" ? [0, 1, 2, ...(hasChannel ? ["ipc"] : [])] : stdio;
+  if (!Array.isArray(list)) return options;
+  return {
+    ...(options as object),
+    stdio: list.map((target, index) => (isStdout(target) || (index === 1 && target === "inherit") ? 2 : target)),
+  };
+}
+
+/** A proxy keeps the function's own properties, which `promisify` reads. */
+function wrap(
+  owner: object,
+  name: string,
+  around: (args: unknown[], proceed: (args: unknown[]) => unknown) => unknown,
+): void {
+  const original = Reflect.get(owner, name);
+  if (typeof original !== "function") return;
+  const apply = (_: unknown, self: unknown, args: unknown[]): unknown =>
+    around(args, (chosen) => Reflect.apply(original, self, chosen));
+  Reflect.set(owner, name, new Proxy(original, { apply }));
+}

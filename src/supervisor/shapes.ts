@@ -38,8 +38,10 @@ export interface ServiceStatus {
   nextAttemptAt: string | null;
   outdated: boolean;
   tags: string[];
+  dependsOn: string[];
   nextRunAt: string | null;
   cpu: number | null;
+  cpuTime: number | null;
   memory: number | null;
   instances: InstanceStatus[] | null;
   logFile: string;
@@ -47,7 +49,7 @@ export interface ServiceStatus {
 }
 
 export interface InstanceStatus
-  extends Omit<ServiceStatus, "name" | "project" | "description" | "tags" | "instances" | "warnings"> {
+  extends Omit<ServiceStatus, "name" | "project" | "description" | "tags" | "dependsOn" | "instances" | "warnings"> {
   instance: number;
 }
 

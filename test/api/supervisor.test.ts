@@ -30,7 +30,7 @@ test("a program gets the command line's operations and shapes, on the same servi
   });
   const supervisor = supervisorOf(t, box);
   assert.equal((await supervisor.start("web")).message, "started db, web");
-  const steady = ({ cpu, memory, ...rest }) => ({ ...rest, isMeasured: cpu >= 0 && memory > 0 });
+  const steady = ({ cpu, cpuTime, memory, ...rest }) => ({ ...rest, isMeasured: cpu >= 0 && memory > 0 });
   assert.deepEqual(steady(await supervisor.status("web")), steady(await box.status("web")));
   await supervisor.signal("web", "KILL");
   await until(() => box.alive().length === 1);

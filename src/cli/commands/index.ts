@@ -1,6 +1,7 @@
 import type { CommandTree } from "../pipeline/command.ts";
 import { BACKGROUND_COMMANDS } from "./background/index.ts";
 import { CHECK_COMMANDS } from "./checks/index.ts";
+import { DASHBOARD_COMMANDS } from "./dashboards/index.ts";
 import { EXPORT_COMMAND } from "./moving/export-command.ts";
 import { OBSERVING_COMMANDS } from "./observing/index.ts";
 import { PLUGIN_COMMANDS } from "./plugins/index.ts";
@@ -37,6 +38,7 @@ export const COMMANDS: CommandTree = {
   commands: [
     ...RUNNING_COMMANDS,
     ...OBSERVING_COMMANDS,
+    ...DASHBOARD_COMMANDS,
     ...BACKGROUND_COMMANDS,
     ...PLUGIN_COMMANDS,
     ...SETTINGS_COMMANDS,

@@ -62,6 +62,16 @@ export const EXPORT_OPTIONS = {
   force: { help: "Replace files that zush did not write" },
 } as const;
 
+export const UI_OPTIONS = {
+  port: { value: "N", help: "The port to listen on; 0 for any free one (default: 7480, or any if that is taken)" },
+  host: { value: "ADDRESS", help: "The address to listen on (default: 127.0.0.1)" },
+  "allow-host": {
+    value: "NAME",
+    multiple: true,
+    help: "Another name that it is reached by, as through a proxy; may be repeated",
+  },
+} as const;
+
 export const SCAFFOLD_OPTIONS = { dir: { value: "DIR", help: "The folder to put it in (default: this one)" } } as const;
 export const FORCE_OPTION = { force: { help: "Replace what is there already" } } as const;
 export const TRUST_OPTIONS = { revoke: { help: "Take the trust back" } } as const;

@@ -8,8 +8,11 @@ import { nextSnapshot } from "../processes/snapshot.ts";
 import { processTable } from "../processes/table.ts";
 import type { ServiceFolder } from "../store/folder.ts";
 
-/** What all the processes of a run use together: bytes, and percent of one core since it began. Null if it has none. */
-export async function measureRun(folder: ServiceFolder, run: Run): Promise<{ memory: number; cpu: number } | null> {
+/** What all the processes of a run use together: bytes, seconds of CPU, and percent of one core since it began. Null if it has none. */
+export async function measureRun(
+  folder: ServiceFolder,
+  run: Run,
+): Promise<{ memory: number; cpu: number; cpuTime: number } | null> {
   if (run.startedAt.boot !== processTable().bootId()) return null;
   const { service } = processesOfRun(await nextSnapshot(), run, readNotes(folder.path, run.id));
   if (service.length === 0) return null;
@@ -17,6 +20,7 @@ export async function measureRun(folder: ServiceFolder, run: Run): Promise<{ mem
   const cpuTime = usages.reduce((sum, usage) => sum + usage.cpuTime, 0);
   return {
     memory: usages.reduce((sum, usage) => sum + usage.memory, 0),
+    cpuTime: cpuTime / 1000,
     cpu: Math.round((1000 * cpuTime) / Math.max(now().uptime - run.startedAt.uptime, 1)) / 10,
   };
 }

@@ -71,7 +71,7 @@ export function combine(replicas: readonly { instance: number; status: ServiceSt
   const known = <Value>(pick: (status: ServiceStatus) => Value | null): Value[] =>
     statuses.flatMap((status) => pick(status) ?? []);
   const sum = (values: number[]): number | null =>
-    values.length === 0 ? null : Math.round(values.reduce((all, value) => all + value) * 10) / 10;
+    values.length === 0 ? null : Math.round(values.reduce((all, value) => all + value) * 100) / 100;
   return {
     ...gravest,
     name: first.name,
@@ -83,6 +83,7 @@ export function combine(replicas: readonly { instance: number; status: ServiceSt
     pid: known(({ pid }) => pid)[0] ?? null,
     restarts: sum(known(({ restarts }) => restarts)) ?? 0,
     cpu: sum(known(({ cpu }) => cpu)),
+    cpuTime: sum(known(({ cpuTime }) => cpuTime)),
     memory: sum(known(({ memory }) => memory)),
     startedAt:
       known(({ startedAt }) => startedAt)
@@ -95,7 +96,7 @@ export function combine(replicas: readonly { instance: number; status: ServiceSt
     outdated: statuses.some(({ outdated }) => outdated),
     warnings: [...new Set(statuses.flatMap(({ warnings }) => warnings))],
     instances: replicas.map(
-      ({ instance, status: { name, project, description, tags, instances, warnings, ...own } }) => ({
+      ({ instance, status: { name, project, description, tags, dependsOn, instances, warnings, ...own } }) => ({
         instance,
         ...own,
       }),

@@ -113,8 +113,10 @@ export async function inspectReplica(
     outdated:
       launch !== null && (phase.kind !== "down" || observation.wanted) && (await target.hasChangedSince(launch)),
     tags: (declared ?? definition)?.tags ?? [],
+    dependsOn: (declared ?? definition)?.depends_on ?? [],
     nextRunAt: phase.kind === "scheduled" ? new Date(phase.at).toISOString() : null,
     cpu: used?.cpu ?? null,
+    cpuTime: used?.cpuTime ?? null,
     memory: used?.memory ?? null,
     instances: null,
     logFile: join(folder.logs, CURRENT_LOG),

@@ -1,0 +1,88 @@
+import { Writable } from "node:stream";
+import { InterruptedError } from "../../../config/errors.ts";
+import type { Answer, Call, Failure, Gateway } from "../../../dashboard/gateway.ts";
+import { Interrupts } from "../../interrupts.ts";
+import type { CommandContext } from "../../pipeline/command.ts";
+import type { NoOptions } from "../options.ts";
+
+const MOST_MESSAGES = 200;
+
+/** Lets a dashboard run commands, in the place and with the `--env` that it was itself given. */
+export function gatewayOf({ host, flags, cwd, catalog, execute, interrupts }: CommandContext<NoOptions>): Gateway {
+  const placeOf = (project: Call["project"]): string[] => {
+    const mocked = catalog.options.mockPath ? ["--mock-path", catalog.options.mockPath] : [];
+    if (project === null && catalog.project !== null) return [...mocked, "--config", host.storage.configFile];
+    if (typeof project === "string" && project !== catalog.project?.directory) return mocked;
+    return [
+      ...mocked,
+      ...(catalog.options.file ? ["--config", catalog.options.file] : []),
+      ...(flags.env ? ["--env", flags.env] : []),
+    ];
+  };
+
+  const call = async (
+    argv: readonly string[],
+    onLine: (line: string) => void,
+    { project, signal }: Call,
+  ): Promise<Answer<never>> => {
+    const answer: Answer<never> = { code: 0, result: undefined, error: null, messages: [] };
+    const stderr = byLines(false, (line) => {
+      const said = line.startsWith("{") ? (JSON.parse(line) as Failure) : null;
+      if (said?.status === "error") answer.error = said;
+      else if (answer.messages.push(said?.message ?? line) > MOST_MESSAGES) answer.messages.shift();
+    });
+    const own = new Interrupts(() => {});
+    const interrupt = (): void => own.abort(new InterruptedError());
+    const signals = [interrupts.signal, ...(signal ? [signal] : [])];
+    for (const each of signals) each.addEventListener("abort", interrupt);
+    if (signals.some(({ aborted }) => aborted)) interrupt();
+    const isElsewhere = typeof project === "string" && project !== catalog.project?.directory;
+    // These name the dashboard's own project's file and table, which another project does not have.
+    const { ZUSH_CONFIG: _file, ZUSH_ENV: _profile, ...neutral } = host.environment;
+    try {
+      answer.code = await execute(["--json", "--no-pretty", ...placeOf(project), ...argv], {
+        ...host,
+        stdin: () => null,
+        stdout: byLines(true, onLine),
+        stderr,
+        cwd: isElsewhere ? project : cwd,
+        environment: isElsewhere ? neutral : host.environment,
+        interrupts: own,
+      });
+    } finally {
+      for (const each of signals) each.removeEventListener("abort", interrupt);
+      own.close();
+    }
+    return answer;
+  };
+
+  return {
+    async run<Result>(argv: readonly string[], options: Call = {}): Promise<Answer<Result>> {
+      let last: string | undefined;
+      const answer = await call(
+        argv,
+        (line) => {
+          last = line;
+        },
+        options,
+      );
+      return { ...answer, result: last === undefined ? undefined : JSON.parse(last) };
+    },
+    stream: (argv, onItem, options = {}) => call(argv, (line) => onItem(JSON.parse(line)), options),
+  };
+}
+
+function byLines(mayPause: boolean, take: (line: string) => void): Writable {
+  const decoder = new TextDecoder();
+  let rest = "";
+  return new Writable({
+    write(chunk: Buffer, _encoding, done) {
+      const lines = (rest + decoder.decode(chunk, { stream: true })).split("\n");
+      rest = lines.pop() ?? "";
+      for (const line of lines) if (line !== "") take(line);
+      // A flood of lines must leave the dashboard time to draw and to send.
+      if (mayPause && lines.length > 1) setImmediate(done);
+      else done();
+    },
+  });
+}

@@ -1,0 +1,29 @@
+import { type Command, defineCommand } from "../../pipeline/command.ts";
+import { UI_OPTIONS } from "../options.ts";
+
+export const DASHBOARD_COMMANDS: Command[] = [
+  defineCommand({
+    usage: "self top",
+    help: "Watch and steer services in the terminal",
+    details: "It shows the live table above the selected service's output. Press ? for its keys.",
+    examples: ["top", "-C ~/shop top"],
+    options: {},
+    run: async (context) => (await import("./top.ts")).runTop(context),
+  }),
+  defineCommand({
+    usage: "self ui",
+    help: "Serve a web page, an HTTP API and metrics for all projects, until Ctrl-C",
+    details: "It prints a link that holds its token. ZUSH_UI_TOKEN sets one that lasts.",
+    examples: ["ui", "ui --port 9000"],
+    options: UI_OPTIONS,
+    run: async (context) => (await import("./ui.ts")).runUi(context),
+  }),
+  defineCommand({
+    usage: "self mcp",
+    help: "Offer services and plugin commands to an assistant, as MCP tools over stdio",
+    details: "Destructive and interactive commands are left out.",
+    examples: ["mcp", "-C ~/shop mcp"],
+    options: {},
+    run: async (context) => (await import("./mcp.ts")).runMcp(context),
+  }),
+];

@@ -1,0 +1,47 @@
+import type { ServiceStatus } from "../supervisor/shapes.ts";
+
+/** The error object of the command line. */
+export interface Failure {
+  status: "error";
+  code: number;
+  kind: string;
+  message: string;
+  hint: string | null;
+}
+
+export interface Answer<Result = unknown> {
+  code: number;
+  /** Undefined if the command printed none. */
+  result: Result | undefined;
+  error: Failure | null;
+  /** Its warnings, and whatever else it said on stderr. */
+  messages: string[];
+}
+
+export interface Call {
+  /** The project's folder, or null for the user's own services. By default, as seen from where the dashboard was started. */
+  project?: string | null | undefined;
+  /** Interrupts the command, as Ctrl-C would. */
+  signal?: AbortSignal | undefined;
+}
+
+/** All that a dashboard can do: run command lines through the one pipeline, with JSON for an answer. */
+export interface Gateway {
+  run<Result = unknown>(argv: readonly string[], call?: Call): Promise<Answer<Result>>;
+  /** For `logs` and `events`, which print one document a line. */
+  stream<Item = unknown>(argv: readonly string[], onItem: (item: Item) => void, call?: Call): Promise<Answer<never>>;
+}
+
+/** The services of this project and the user's, and then those that are on record elsewhere. */
+export async function listEverywhere(gateway: Gateway, signal?: AbortSignal): Promise<ServiceStatus[]> {
+  const answers = await Promise.all(
+    [[], ["--all-projects"]].map((flags) => gateway.run<ServiceStatus[]>(["self", "services", ...flags], { signal })),
+  );
+  const [here = [], recorded = []] = answers.map(({ result }) => result ?? []);
+  const known = new Set(here.map(keyOf));
+  return [...here, ...recorded.filter((service) => !known.has(keyOf(service)))];
+}
+
+export function keyOf({ project, name }: Pick<ServiceStatus, "project" | "name">): string {
+  return JSON.stringify([project, name]);
+}

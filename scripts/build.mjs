@@ -77,6 +77,16 @@ const results = await Promise.all([
   }),
 ]);
 
+await build({
+  absWorkingDir: join(root, "src/dashboard/page"),
+  entryPoints: ["page.ts", "page.css", "index.html", "icon.svg"],
+  loader: { ".html": "copy", ".svg": "copy" },
+  bundle: true,
+  format: "esm",
+  outdir: join(draft, "page"),
+  logLevel: "warning",
+});
+
 chmodSync(join(draft, "zush.cjs"), 0o755);
 copyFileSync(join(root, "src/supervisor/keeper/keeper.sh"), join(draft, "keeper.sh"));
 writeFileSync(join(draft, "THIRD-PARTY-NOTICES.txt"), notices(results));

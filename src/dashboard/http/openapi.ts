@@ -1,0 +1,131 @@
+import { VERSION } from "../../supervisor/daemon/identity.ts";
+import { EVENT_TYPES, type Explanation, type LogLine, type ServiceStatus } from "../../supervisor/shapes.ts";
+import { PARAMETERS, ROUTES, type Route } from "./routes.ts";
+
+const text = { type: "string" };
+const number = { type: "number" };
+const flag = { type: "boolean" };
+const orNull = (schema: object): object => ({ anyOf: [schema, { type: "null" }] });
+const listOf = (items: object): object => ({ type: "array", items });
+const named = (name: string): object => ({ $ref: `#/components/schemas/${name}` });
+const object = (properties: Record<string, object>, optional: string[] = []): object => ({
+  type: "object",
+  properties,
+  required: Object.keys(properties).filter((key) => !optional.includes(key)),
+});
+
+const state = {
+  enum: "stopped waiting starting running healthy unhealthy backoff stopping exited failed missing".split(" "),
+};
+const exit = orNull(object({ code: number, signal: orNull(text), at: text }));
+const ofEachReplica = {
+  state,
+  desired: { enum: ["running", "stopped"] },
+  up: flag,
+  watched: orNull(flag),
+  pid: orNull(number),
+  port: orNull(number),
+  restarts: number,
+  startedAt: orNull(text),
+  health: orNull(object({ ok: flag, message: text })),
+  lastExit: exit,
+  reason: orNull(text),
+  nextAttemptAt: orNull(text),
+  nextRunAt: orNull(text),
+  outdated: flag,
+  cpu: orNull(number),
+  cpuTime: orNull(number),
+  memory: orNull(number),
+  logFile: text,
+};
+const identity = { name: text, project: orNull(text) };
+
+const SCHEMAS = {
+  Service: object({
+    ...identity,
+    ...ofEachReplica,
+    description: orNull(text),
+    tags: listOf(text),
+    dependsOn: listOf(text),
+    instances: orNull(listOf(object({ instance: number, ...ofEachReplica }))),
+    warnings: listOf(text),
+  } satisfies Record<keyof ServiceStatus, object>),
+  Change: object({
+    status: { enum: ["succeeded", "failed"] },
+    message: text,
+    changed: flag,
+    services: listOf(named("Service")),
+  }),
+  Explanation: object({
+    ...identity,
+    state,
+    up: flag,
+    summary: text,
+    causes: listOf(text),
+    exits: listOf(object({ at: text, reason: text })),
+    probe: orNull(object({ target: text, message: text })),
+    output: object({ service: text, lines: listOf(text) }),
+    nextAttemptAt: orNull(text),
+    advice: listOf(text),
+  } satisfies Record<keyof Explanation, object>),
+  LogLine: object({ at: text, service: text, instance: number, project: orNull(text), line: text } satisfies Record<
+    keyof LogLine,
+    object
+  >),
+  Event: object(
+    {
+      seq: number,
+      id: text,
+      at: text,
+      type: { enum: EVENT_TYPES },
+      service: text,
+      instance: number,
+      project: orNull(text),
+      run: orNull(text),
+      reason: text,
+      exit,
+      failure: object({ class: text, recoverable: flag, output: listOf(text) }),
+    },
+    ["instance", "exit", "failure"],
+  ),
+  Usage: object({ ...identity, samples: listOf(object({ at: text, cpu: orNull(number), memory: orNull(number) })) }),
+  Error: object({
+    status: { const: "error" },
+    code: number,
+    kind: text,
+    message: text,
+    hint: orNull(text),
+    recoverable: flag,
+  }),
+};
+
+export function describeApi(): object {
+  return {
+    openapi: "3.1.0",
+    info: { title: "zush", version: VERSION },
+    security: [{ token: [] }],
+    paths: Object.fromEntries(
+      ROUTES.map((route) => [route.path, { [route.method.toLowerCase()]: operationOf(route) }]),
+    ),
+    components: { securitySchemes: { token: { type: "http", scheme: "bearer" } }, schemas: SCHEMAS },
+  };
+}
+
+function operationOf({ path, summary, query, gives, isStream }: Route): object {
+  const schema = gives === "text" ? text : gives.endsWith("[]") ? listOf(named(gives.slice(0, -2))) : named(gives);
+  const type = isStream ? "text/event-stream" : gives === "text" ? "text/plain" : "application/json";
+  return {
+    summary,
+    parameters: [
+      ...(path.includes("{name}") ? [{ name: "name", in: "path", required: true, schema: text }] : []),
+      ...query.map((name) => ({ name, in: "query", description: PARAMETERS[name], schema: text })),
+    ],
+    responses: {
+      200: {
+        description: isStream ? "Server-sent events, each with one of these as its data" : "The result",
+        content: { [type]: { schema } },
+      },
+      default: { description: "The error object", content: { "application/json": { schema: named("Error") } } },
+    },
+  };
+}

@@ -1,0 +1,166 @@
+import type { IncomingMessage, ServerResponse } from "node:http";
+import { SERVICE_NAME } from "../../config/keys/service-keys.ts";
+import { parseSince } from "../../config/units.ts";
+import { type Gateway, listEverywhere } from "../gateway.ts";
+import { renderMetrics } from "./metrics.ts";
+import { Refusal, send, sendAnswer, sendJson } from "./replies.ts";
+import type { Streams } from "./streams.ts";
+import type { UsageHistory } from "./usage.ts";
+
+export interface Exchange {
+  request: IncomingMessage;
+  response: ServerResponse;
+  query: URLSearchParams;
+  /** What stood for `{name}` in the path. */
+  name: string;
+  gateway: Gateway;
+  streams: Streams;
+  usage: UsageHistory;
+}
+
+export const PARAMETERS = {
+  project:
+    "The folder of another project, or nothing for the user's own services. By default, the server's own project.",
+  lines: "How many last lines come first, up to 10000. Default: 100.",
+  grep: "Only lines that hold this text.",
+  since: "Only since then: a duration such as 10m, or a date and time.",
+};
+
+/** A data route. The OpenAPI description follows from these. */
+export interface Route {
+  method: "GET" | "POST";
+  path: string;
+  summary: string;
+  query: (keyof typeof PARAMETERS)[];
+  /** The name of a schema, with [] for a list of those, or "text". */
+  gives: string;
+  isStream?: true;
+  handle(exchange: Exchange): Promise<void>;
+}
+
+const MOST_LINES = 10_000;
+
+const command =
+  (words: (name: string) => string[]): Route["handle"] =>
+  async (exchange) =>
+    sendAnswer(
+      exchange.response,
+      await exchange.gateway.run(["self", ...words(nameOf(exchange))], { project: await projectOf(exchange) }),
+    );
+
+export const ROUTES: Route[] = [
+  {
+    method: "GET",
+    path: "/api/services",
+    summary: "The services of all projects, or of one",
+    query: ["project"],
+    gives: "Service[]",
+    async handle(exchange) {
+      const [project, services] = [await projectOf(exchange), await listEverywhere(exchange.gateway)];
+      sendJson(
+        exchange.response,
+        200,
+        services.filter((service) => project === undefined || service.project === project),
+      );
+    },
+  },
+  {
+    method: "GET",
+    path: "/api/services/{name}",
+    summary: "One service",
+    query: ["project"],
+    gives: "Service",
+    handle: command((name) => ["services", name]),
+  },
+  {
+    method: "GET",
+    path: "/api/services/{name}/why",
+    summary: "Why it is in its state",
+    query: ["project"],
+    gives: "Explanation",
+    handle: command((name) => ["why", name]),
+  },
+  ...["start", "stop", "restart"].map(
+    (verb): Route => ({
+      method: "POST",
+      path: `/api/services/{name}/${verb}`,
+      summary: `As --${verb}; it answers when that is done`,
+      query: ["project"],
+      gives: "Change",
+      handle: command((name) => ["services", name, `--${verb}`]),
+    }),
+  ),
+  {
+    method: "GET",
+    path: "/api/services/{name}/logs",
+    summary: "Its last lines, and then each new one",
+    query: ["project", "lines", "grep", "since"],
+    gives: "LogLine",
+    isStream: true,
+    async handle(exchange) {
+      const { query, gateway, response, streams } = exchange;
+      const [name, project, lines] = [nameOf(exchange), await projectOf(exchange), query.get("lines") ?? "100"];
+      if (!/^\d+$/.test(lines) || Number(lines) > MOST_LINES)
+        throw new Refusal(400, "usage", `lines must be a whole number up to ${MOST_LINES}`);
+      // No pattern, since one that backtracks would hold up the whole server.
+      const grep = query.get("grep")?.replace(/[\\^$.*+?()[\]{}|]/g, "\\$&");
+      const flags = [`--lines=${lines}`, ...(grep ? [`--grep=${grep}`] : []), ...sinceOf(query.get("since"))];
+      const trial = await gateway.run(["self", "logs", name, "--lines=0"], { project });
+      if (trial.error) return sendAnswer(response, trial);
+      await streams.serve(response, ["self", "logs", name, "--follow", ...flags], { project });
+    },
+  },
+  {
+    method: "GET",
+    path: "/api/events",
+    summary: "The events of all projects: those of the last hour, or after Last-Event-ID, and then each new one",
+    query: ["since"],
+    gives: "Event",
+    isStream: true,
+    handle({ request, response, query, streams }) {
+      const after = Number(request.headers["last-event-id"]) || 0;
+      return streams.serve(
+        response,
+        ["self", "events", "--all-projects", "--follow", ...sinceOf(query.get("since") ?? (after > 0 ? null : "1h"))],
+        { after },
+      );
+    },
+  },
+  {
+    method: "GET",
+    path: "/api/usage",
+    summary: "CPU and memory over the last five minutes",
+    query: [],
+    gives: "Usage[]",
+    handle: async ({ response, usage }) => sendJson(response, 200, usage.list()),
+  },
+  {
+    method: "GET",
+    path: "/metrics",
+    summary: "Metrics for Prometheus",
+    query: [],
+    gives: "text",
+    handle: async ({ response, gateway }) =>
+      send(response, 200, "text/plain; version=0.0.4; charset=utf-8", renderMetrics(await listEverywhere(gateway))),
+  },
+];
+
+/** A valid name can be no flag. */
+function nameOf({ name }: Exchange): string {
+  if (SERVICE_NAME.test(name)) return name;
+  throw new Refusal(404, "unknown-service", "that is no name of a service");
+}
+
+/** Only a project that zush knows already, so that no request can have the file of any other folder run. */
+async function projectOf({ query, gateway }: Exchange): Promise<string | null | undefined> {
+  const project = query.get("project");
+  if (project === null || project === "") return project === "" ? null : undefined;
+  if ((await listEverywhere(gateway)).some((service) => service.project === project)) return project;
+  throw new Refusal(404, "unknown-project", "no such project is on record", "GET /api/services shows those that are");
+}
+
+function sinceOf(since: string | null): string[] {
+  if (since !== null && parseSince(since, Date.now()) === null)
+    throw new Refusal(400, "usage", "since must be a duration, or a date and time");
+  return since === null ? [] : [`--since=${since}`];
+}

@@ -1,0 +1,75 @@
+import { once } from "node:events";
+import { readFileSync } from "node:fs";
+import { createServer, type IncomingMessage, type ServerResponse } from "node:http";
+import type { AddressInfo } from "node:net";
+import { errorMessage } from "../../config/errors.ts";
+import type { Gateway } from "../gateway.ts";
+import { type Access, checkOrigin, checkToken, dropBody, SECURITY_HEADERS } from "./guards.ts";
+import { describeApi } from "./openapi.ts";
+import { Refusal, send, sendJson, sendRefusal } from "./replies.ts";
+import { type Exchange, ROUTES } from "./routes.ts";
+import { MOST_STREAMS, Streams } from "./streams.ts";
+import { UsageHistory } from "./usage.ts";
+
+/** They hold no data, and so need no token. */
+const ASSETS: Record<string, [file: string, type: string]> = {
+  "/": ["index.html", "text/html; charset=utf-8"],
+  "/page.js": ["page.js", "text/javascript; charset=utf-8"],
+  "/page.css": ["page.css", "text/css; charset=utf-8"],
+  "/icon.svg": ["icon.svg", "image/svg+xml"],
+};
+
+const REQUEST_TIME = 10_000;
+
+/** Resolves once it listens. `closed` follows when the signal has ended it. */
+export async function serve(
+  gateway: Gateway,
+  access: Access,
+  port: number,
+  signal: AbortSignal,
+): Promise<{ port: number; closed: Promise<void> }> {
+  const means = { gateway, streams: new Streams(gateway), usage: new UsageHistory() };
+  const server = createServer(
+    { requestTimeout: REQUEST_TIME, headersTimeout: REQUEST_TIME, connectionsCheckingInterval: 1000 },
+    (request, response) => {
+      answer(request, response, access, means).catch((error: unknown) => {
+        if (response.headersSent) response.destroy();
+        else
+          sendRefusal(response, error instanceof Refusal ? error : new Refusal(500, "internal", errorMessage(error)));
+      });
+    },
+  );
+  server.maxConnections = 2 * MOST_STREAMS;
+  await once(server.listen(port, access.host), "listening");
+  const closed = means.usage.record(gateway, signal).finally(() => server.close().closeAllConnections());
+  return { port: (server.address() as AddressInfo).port, closed };
+}
+
+async function answer(
+  request: IncomingMessage,
+  response: ServerResponse,
+  access: Access,
+  means: Pick<Exchange, "gateway" | "streams" | "usage">,
+): Promise<void> {
+  for (const [name, value] of Object.entries(SECURITY_HEADERS)) response.setHeader(name, value);
+  checkOrigin(request, access);
+  const address = `http://server${request.url}`;
+  if (!request.url?.startsWith("/") || !URL.canParse(address))
+    throw new Refusal(400, "usage", "the path must begin with /");
+  const url = new URL(address);
+  const asset = request.method === "GET" || request.method === "HEAD" ? ASSETS[url.pathname] : undefined;
+  if (asset) return send(response, 200, asset[1], readFileSync(new URL(`page/${asset[0]}`, import.meta.url)));
+  if (request.method === "GET" && url.pathname === "/api/openapi.json") return sendJson(response, 200, describeApi());
+
+  checkToken(request, url, access);
+  await dropBody(request);
+  const [, name = ""] = /^\/api\/services\/([^/]+)/.exec(url.pathname) ?? [];
+  const route = ROUTES.find(({ path }) => path === url.pathname.replace(/^(\/api\/services\/)[^/]+/, "$1{name}"));
+  if (route === undefined)
+    throw new Refusal(404, "not-found", "there is no such route", "/api/openapi.json lists them");
+  if (route.method !== request.method) {
+    response.setHeader("allow", route.method);
+    throw new Refusal(405, "usage", `this route takes ${route.method}`);
+  }
+  await route.handle({ ...means, request, response, query: url.searchParams, name });
+}

@@ -1,0 +1,47 @@
+import { setTimeout as sleep } from "node:timers/promises";
+import type { ServiceStatus } from "../../supervisor/shapes.ts";
+import { type Gateway, keyOf, listEverywhere } from "../gateway.ts";
+
+export interface Usage {
+  name: string;
+  project: string | null;
+  /** Oldest first. `cpu` is percent of one core since the sample before. */
+  samples: { at: string; cpu: number | null; memory: number | null }[];
+}
+
+const INTERVAL = 3000;
+const KEPT = 100;
+
+/** The last five minutes of each service's CPU and memory, for as long as the server has been up. */
+export class UsageHistory {
+  #tracks = new Map<string, Usage & { last: ServiceStatus; time: number }>();
+
+  list(): Usage[] {
+    return [...this.#tracks.values()].map(({ name, project, samples }) => ({ name, project, samples }));
+  }
+
+  async record(gateway: Gateway, signal: AbortSignal): Promise<void> {
+    while (!signal.aborted) {
+      this.#add(await listEverywhere(gateway, signal));
+      await sleep(INTERVAL, undefined, { signal }).catch(() => {});
+    }
+  }
+
+  #add(services: readonly ServiceStatus[]): void {
+    const [time, at] = [performance.now(), new Date().toISOString()];
+    const tracks = services.map((status) => {
+      const { name, project, cpuTime, memory, startedAt } = status;
+      const known = this.#tracks.get(keyOf(status));
+      const spent =
+        cpuTime !== null && known?.last.startedAt === startedAt
+          ? Math.max(cpuTime - (known.last.cpuTime ?? cpuTime), 0)
+          : null;
+      const cpu = known && spent !== null ? Math.round((1e6 * spent) / (time - known.time)) / 10 : status.cpu;
+      return [
+        keyOf(status),
+        { name, project, last: status, time, samples: [...(known?.samples ?? []), { at, cpu, memory }].slice(-KEPT) },
+      ] as const;
+    });
+    this.#tracks = new Map(tracks);
+  }
+}

@@ -1,0 +1,55 @@
+import type { ServiceStatus } from "../../supervisor/shapes.ts";
+
+const RETRY_TIME = 1000;
+
+export class Unauthorized extends Error {}
+
+// The token leaves the address bar at once, and lasts as long as the tab.
+const given = new URLSearchParams(location.search).get("token");
+if (given !== null) {
+  sessionStorage.setItem("token", given);
+  history.replaceState(null, "", location.pathname + location.hash);
+}
+const headers = { authorization: `Bearer ${sessionStorage.getItem("token")}` };
+
+export function pathOf({ name, project }: ServiceStatus, rest: string, query: Record<string, string> = {}): string {
+  return `api/services/${name}/${rest}?${new URLSearchParams({ project: project ?? "", ...query })}`;
+}
+
+/** Throws with the message of the error object. */
+export async function ask<Result>(path: string, method = "GET"): Promise<Result> {
+  const response = await fetch(path, { method, headers });
+  if (response.status === 401) throw new Unauthorized();
+  const body = await response.json();
+  if (!response.ok) throw new Error(body.message);
+  return body;
+}
+
+/** Follows server-sent events until the signal, and connects again whenever that breaks. EventSource could not send the token. */
+export async function follow<Item>(
+  path: string,
+  signal: AbortSignal | null,
+  onOpen: () => void,
+  onItems: (items: Item[]) => void,
+): Promise<void> {
+  while (!signal?.aborted) {
+    try {
+      const response = await fetch(path, { headers, signal });
+      if (response.status === 401) return;
+      const reader = response.ok ? response.body?.pipeThrough(new TextDecoderStream()).getReader() : undefined;
+      if (reader) onOpen();
+      for (let rest = "", chunk = await reader?.read(); chunk?.done === false; chunk = await reader?.read()) {
+        const blocks = (rest + chunk.value).split("\n\n");
+        rest = blocks.pop() ?? "";
+        onItems(
+          blocks
+            .flatMap((block) => /^(?:id: \d+\n)?data: (.*)$/s.exec(block)?.[1] ?? [])
+            .map((data) => JSON.parse(data)),
+        );
+      }
+    } catch {
+      // The server has gone, which the page shows by its next question.
+    }
+    await new Promise((resolve) => setTimeout(resolve, RETRY_TIME));
+  }
+}

@@ -1,0 +1,82 @@
+import type { ChangeResult, Explanation, ServiceStatus } from "../../supervisor/shapes.ts";
+import { keyOf } from "../gateway.ts";
+import { ask, pathOf } from "./api.ts";
+import { byId, element, show } from "./dom.ts";
+import { Log } from "./log.ts";
+import { badgeOf, since } from "./state.ts";
+
+const VERBS = { start: "Start", restart: "Restart", stop: "Stop" };
+const OUTCOME_TIME = 5000;
+
+/** The selected service: what can be done to it, why it is as it is, and its output. */
+export class Detail {
+  readonly #log = new Log();
+  readonly #refresh: () => void;
+  #service: ServiceStatus | undefined;
+  #timer: ReturnType<typeof setTimeout> | undefined;
+
+  constructor(refresh: () => void) {
+    this.#refresh = refresh;
+    for (const [verb, label] of Object.entries(VERBS)) {
+      const button = element("button", { type: "button", class: verb }, label);
+      button.addEventListener("click", () => this.#act(verb, label));
+      byId("detail-actions").append(button);
+    }
+    byId("outcome").addEventListener("click", () => show(byId("outcome")));
+  }
+
+  async draw(service: ServiceStatus | undefined): Promise<void> {
+    const isOther = service && (!this.#service || keyOf(service) !== keyOf(this.#service));
+    this.#service = service;
+    byId("detail").hidden = service === undefined;
+    if (service === undefined) return;
+    if (isOther) this.#log.open(service);
+    show(byId("detail-name"), service.name);
+    show(byId("detail-state"), badgeOf(service));
+    const why = await ask<Explanation>(pathOf(service, "why"));
+    if (this.#service && keyOf(this.#service) === keyOf(service)) this.#explain(why, service);
+  }
+
+  #explain({ summary, causes, probe, exits, advice }: Explanation, { instances }: ServiceStatus): void {
+    const list = (title: string, lines: string[]): HTMLElement | false =>
+      lines.length > 0 &&
+      element("div", {}, element("h3", {}, title), element("ul", {}, ...lines.map((line) => element("li", {}, line))));
+    show(
+      byId("why"),
+      element("p", {}, summary),
+      list("Because", [...causes.slice(1), ...(probe ? [`${probe.target}: ${probe.message}`] : [])]),
+      list(
+        "Replicas",
+        (instances ?? []).map(
+          ({ instance, state, port }) => `@${instance} is ${state}${port ? `, on port ${port}` : ""}`,
+        ),
+      ),
+      list(
+        "Recent exits",
+        exits.slice(0, 3).map(({ at, reason }) => `${since(at)} ago, ${reason}`),
+      ),
+      list("What to do", advice),
+    );
+  }
+
+  /** The buttons stay usable meanwhile, since a stop must be able to cut into a slow start. */
+  async #act(verb: string, label: string): Promise<void> {
+    const service = this.#service;
+    if (service === undefined) return;
+    this.#tell(`${label} ${service.name}…`, "busy");
+    await ask<ChangeResult>(pathOf(service, verb), "POST").then(
+      ({ message }) => this.#tell(message, "good"),
+      (error: Error) => this.#tell(error.message || "The token is no longer good.", "bad"),
+    );
+    this.#refresh();
+  }
+
+  #tell(message: string, tone: string): void {
+    const outcome = byId("outcome");
+    outcome.className = tone;
+    show(outcome, message);
+    clearTimeout(this.#timer);
+    if (tone !== "busy")
+      this.#timer = setTimeout(() => show(outcome), tone === "good" ? OUTCOME_TIME : 4 * OUTCOME_TIME);
+  }
+}

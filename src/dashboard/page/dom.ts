@@ -1,0 +1,42 @@
+type Child = Node | string | null | false;
+type Attributes = Record<string, string | number>;
+
+/** Text only ever becomes a text node or an attribute's value, never markup. */
+export function element<Tag extends keyof HTMLElementTagNameMap>(
+  tag: Tag,
+  attributes: Attributes = {},
+  ...children: Child[]
+): HTMLElementTagNameMap[Tag] {
+  return fill(document.createElement(tag), attributes, children);
+}
+
+export function shape(tag: string, attributes: Attributes = {}, ...children: Child[]): SVGElement {
+  return fill(document.createElementNS("http://www.w3.org/2000/svg", tag), attributes, children);
+}
+
+export function byId<Found extends HTMLElement = HTMLElement>(id: string): Found {
+  return document.getElementById(id) as Found;
+}
+
+/** Leaves alone what is so already, which keeps the focus and the selection. */
+export function show(parent: Element, ...children: Child[]): void {
+  const nodes = children.flatMap((child) => (typeof child === "string" ? document.createTextNode(child) : child || []));
+  if (
+    nodes.length !== parent.childNodes.length ||
+    nodes.some((node, index) => !node.isEqualNode(parent.childNodes[index] ?? null))
+  )
+    parent.replaceChildren(...nodes);
+}
+
+/** As `show`, for elements that are kept, and so are told apart by identity. */
+export function arrange(parent: Element, children: readonly Element[]): void {
+  for (const old of [...parent.children]) if (!children.includes(old)) old.remove();
+  for (const [index, child] of children.entries())
+    if (parent.children[index] !== child) parent.insertBefore(child, parent.children[index] ?? null);
+}
+
+function fill<Target extends Element>(target: Target, attributes: Attributes, children: Child[]): Target {
+  for (const [name, value] of Object.entries(attributes)) target.setAttribute(name, `${value}`);
+  target.append(...children.flatMap((child) => child || []));
+  return target;
+}

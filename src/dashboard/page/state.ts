@@ -1,0 +1,40 @@
+import { formatDuration } from "../../config/units.ts";
+import type { ServiceEvent, ServiceState, ServiceStatus } from "../../supervisor/shapes.ts";
+import type { Usage } from "../http/usage.ts";
+import { element } from "./dom.ts";
+
+export type Tone = "good" | "busy" | "bad" | "idle";
+
+/** What the page knows, by `keyOf` a service. */
+export interface Model {
+  services: ServiceStatus[];
+  events: Map<string, ServiceEvent[]>;
+  usage: Map<string, Usage["samples"]>;
+  selected: string | null;
+}
+
+const TONES: Record<ServiceState, Tone> = {
+  healthy: "good",
+  running: "good",
+  waiting: "busy",
+  starting: "busy",
+  stopping: "busy",
+  backoff: "bad",
+  unhealthy: "bad",
+  failed: "bad",
+  missing: "bad",
+  stopped: "idle",
+  exited: "idle",
+};
+
+export function toneOf({ state, nextRunAt }: Pick<ServiceStatus, "state" | "nextRunAt">): Tone {
+  return nextRunAt === null ? TONES[state] : "idle";
+}
+
+export function badgeOf(service: Pick<ServiceStatus, "state" | "nextRunAt">): HTMLElement {
+  return element("span", { class: `badge ${toneOf(service)}` }, service.state);
+}
+
+export function since(time: string): string {
+  return formatDuration(Math.max(Math.floor((Date.now() - Date.parse(time)) / 1000), 1) * 1000);
+}

@@ -20,8 +20,18 @@ const root = fileURLToPath(new URL("..", import.meta.url));
 const draft = join(root, "node_modules/.cache", `zush-dist-${process.pid}`);
 
 // These are large and seldom needed. Each gets a file of its own, which a command that does not use it never parses.
-const SEPARATE = ["@decimalturn/toml-patch", "execa", "got", "jiti/static", "toml-eslint-parser", "yaml"];
-const fileOf = (name) => name.replace(/^@.*?\/|\/.*/g, "");
+const SEPARATE = [
+  "@decimalturn/toml-patch",
+  "execa",
+  "got",
+  "jiti/static",
+  "./mcp-sdk.ts",
+  "toml-eslint-parser",
+  "yaml",
+];
+// A package with several entries is gathered by a module of ours, so that they share one file.
+const GATHERED = { "./mcp-sdk.ts": "src/dashboard/mcp/mcp-sdk.ts" };
+const fileOf = (name) => name.replace(/^[@.].*?\/|\/.*|\.ts$/g, "");
 
 const shared = {
   absWorkingDir: root,
@@ -72,7 +82,7 @@ const results = await Promise.all([
   }),
   build({
     ...shared,
-    entryPoints: Object.fromEntries(SEPARATE.map((name) => [fileOf(name), name])),
+    entryPoints: Object.fromEntries(SEPARATE.map((name) => [fileOf(name), GATHERED[name] ?? name])),
     minifyWhitespace: true,
   }),
 ]);

@@ -1,7 +1,97 @@
-import { ZushError } from "../../../config/errors.ts";
+import type { Readable, Writable } from "node:stream";
+import manifest from "../../../../package.json" with { type: "json" };
+import { UsageError, ZushError } from "../../../config/errors.ts";
+import { relay, takeChannel } from "../../../dashboard/mcp/isolation.ts";
+import { pluginTools } from "../../../dashboard/mcp/plugin-tools.ts";
+import { serviceTools } from "../../../dashboard/mcp/service-tools.ts";
+import { describeTool, type Tool } from "../../../dashboard/mcp/tool.ts";
+import { Catalog } from "../../../registry/catalog.ts";
+import { guardDescriptor } from "../../../registry/plugins/running/output-guard.ts";
+import { printable } from "../../output/style.ts";
+import { renderTable } from "../../output/table.ts";
 import type { CommandContext, Result } from "../../pipeline/command.ts";
+import { commandAt } from "../../pipeline/tree.ts";
+import { withPlugins } from "../../plugin-commands/tree.ts";
 import type { NoOptions } from "../options.ts";
+import { gatewayOf } from "./gateway.ts";
 
-export async function runMcp(_: CommandContext<NoOptions>): Promise<Result> {
-  throw new ZushError("unfinished", "this command is not built yet");
+type Context = CommandContext<NoOptions>;
+
+export async function runMcp(context: Context): Promise<Result> {
+  const { host, interrupts, dryRun } = context;
+  if (dryRun) return listTools(context);
+  const input = host.session ? null : host.stdin();
+  if (input === null)
+    throw new UsageError("usage", "the MCP server needs a stdin of its own", {
+      hint: `let an MCP client run ${host.app.name} self mcp`,
+    });
+  // Commands that are under way still tear down their providers after an interrupt.
+  const hurry = interrupts.outlast();
+  const { signal } = interrupts;
+
+  const channel = takeChannel();
+  if (channel) {
+    await serveOn(context, channel, channel);
+    await new Promise((resolve) => channel.end(resolve));
+    // The process that relays reports an interrupt.
+    if (signal.reason instanceof ZushError && signal.reason.kind !== "interrupted") throw signal.reason;
+    return {};
+  }
+  if (host.preset) await serveEmbedded(context, input);
+  else if (!(await relay({ input, output: host.stdout, signal, hurry })))
+    throw new ZushError("server-failed", "the MCP server was killed or has failed", {
+      hint: "a plugin may have hung or crashed; see what it wrote to stderr",
+    });
+  signal.throwIfAborted();
+  return {};
+}
+
+async function listTools(context: Context): Promise<Result> {
+  await warnOfPlugins(context);
+  const tools = (await toolsOf(context, context.catalog)).map(describeTool);
+  const rows = tools.map(({ name, description }) => [name, printable(description.split("\n")[0] ?? "")]);
+  return {
+    value: { data: { dryRun: true, tools }, text: (style) => renderTable(["TOOL", "DESCRIPTION"], rows, style) },
+  };
+}
+
+/** A program that embeds the command line cannot be run a second time, so its stdout is guarded in place. */
+async function serveEmbedded(context: Context, input: Readable): Promise<void> {
+  let isGuarded = context.host.stdout === process.stdout;
+  if (isGuarded) guardDescriptor(() => isGuarded);
+  try {
+    await serveOn(context, input, context.host.stdout);
+  } finally {
+    isGuarded = false;
+  }
+}
+
+async function serveOn(context: Context, input: Readable, output: Writable): Promise<void> {
+  const { host, catalog, warn, interrupts } = context;
+  await warnOfPlugins(context);
+  const { serve } = await import("../../../dashboard/mcp/server.ts");
+  await serve({
+    identity: { name: host.app.name, version: manifest.version },
+    input,
+    output,
+    currentTools: async () => toolsOf(context, await Catalog.open(catalog.options)),
+    warn,
+    signal: interrupts.signal,
+  });
+}
+
+async function toolsOf(context: Context, catalog: Catalog): Promise<Tool[]> {
+  const gateway = gatewayOf(context);
+  const index = await catalog.plugins();
+  const tree = withPlugins(context.builtIn, index, context.host);
+  const shown = [...index.claims.commands.values()]
+    .map(({ command }) => command)
+    .filter(({ words }) => !commandAt(tree, words)?.hidden);
+  const own = serviceTools(gateway);
+  const taken = own.map(({ name }) => name);
+  return [...own, ...pluginTools(gateway, shown, taken)];
+}
+
+async function warnOfPlugins({ catalog, warn }: Context): Promise<void> {
+  for (const problem of (await catalog.plugins()).problems()) warn(problem);
 }

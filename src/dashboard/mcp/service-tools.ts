@@ -1,0 +1,131 @@
+import type { ToolAnnotations } from "@modelcontextprotocol/sdk/types.js";
+import { UsageError } from "../../config/errors.ts";
+import { type Answer, type Call, type Gateway, listEverywhere } from "../gateway.ts";
+import { type Input, inputSchema, refusal, type ValueSchema } from "./input.ts";
+import type { Tool } from "./tool.ts";
+
+const DEFAULT_LINES = 100;
+const MOST_LINES = 1000;
+const LONGEST_LINE = 2000;
+
+const SERVICE: Record<string, ValueSchema> = {
+  name: { type: "string", description: "The service's name" },
+  project: {
+    type: "string",
+    description: "The folder of a project that is on record (default: the one that the server was started in)",
+  },
+};
+
+const FILTERS: Record<string, ValueSchema> = {
+  lines: {
+    type: "integer",
+    description: "How many last lines",
+    minimum: 1,
+    maximum: MOST_LINES,
+    default: DEFAULT_LINES,
+  },
+  grep: { type: "string", description: "Only lines that match this JavaScript regular expression" },
+  since: { type: "string", description: "Only since then: a duration such as 10m, or a date and time" },
+};
+
+const READS: ToolAnnotations = { readOnlyHint: true, openWorldHint: false };
+const CHANGES: ToolAnnotations = { readOnlyHint: false, destructiveHint: false, openWorldHint: false };
+
+/** The tools that observe and steer services. */
+export function serviceTools(gateway: Gateway): Tool[] {
+  const running =
+    (command: string, ...flags: string[]): Tool["call"] =>
+    async (input, signal) =>
+      gateway.run(["self", command, ...namesIn(input), ...flags], await placeOf(gateway, input, signal));
+  const named = inputSchema(SERVICE, ["name"]);
+  return [
+    {
+      name: "status",
+      title: "Show services",
+      description:
+        "Give a service's state, health, pid, port, restarts and last exit. With no name, list the project's and the user's services.",
+      inputSchema: inputSchema(SERVICE, []),
+      annotations: READS,
+      reportsDown: true,
+      call: running("services", "--status"),
+    },
+    {
+      name: "logs",
+      title: "Read a service's output",
+      description: `Give the last lines that a service wrote, oldest first. Each is cut at ${LONGEST_LINE} characters.`,
+      inputSchema: inputSchema({ ...SERVICE, ...FILTERS }, ["name"]),
+      annotations: READS,
+      call: (input, signal) => readLogs(gateway, input, signal),
+    },
+    {
+      name: "why",
+      title: "Explain a service's state",
+      description: "Explain why a service is in its state: causes, recent exits, the failing probe, and what to do.",
+      inputSchema: named,
+      annotations: READS,
+      reportsDown: true,
+      call: running("why"),
+    },
+    {
+      name: "start",
+      title: "Start a service",
+      description: "Start a service and what it depends on, and wait until it is ready.",
+      inputSchema: named,
+      annotations: { ...CHANGES, idempotentHint: true },
+      call: running("services", "--start"),
+    },
+    {
+      name: "stop",
+      title: "Stop a service",
+      description: "Stop a service, with every process that it started.",
+      inputSchema: named,
+      annotations: { ...CHANGES, destructiveHint: true, idempotentHint: true },
+      call: running("services", "--stop"),
+    },
+    {
+      name: "restart",
+      title: "Restart a service",
+      description: "Stop a service, read its file again, start it, and wait until it is ready.",
+      inputSchema: named,
+      annotations: { ...CHANGES, destructiveHint: true, idempotentHint: false },
+      call: running("services", "--restart"),
+    },
+  ];
+}
+
+async function readLogs(gateway: Gateway, input: Input, signal: AbortSignal): Promise<Answer> {
+  const count = Number(input.get("lines") ?? DEFAULT_LINES);
+  const filters = ["grep", "since"].flatMap((name) => (input.has(name) ? [`--${name}=${input.get(name)}`] : []));
+  const lines: { line: string }[] = [];
+  const answer = await gateway.stream<{ line: string }>(
+    ["self", "logs", ...namesIn(input), `--lines=${count}`, ...filters],
+    (item) => {
+      const line = item.line.length > LONGEST_LINE ? `${item.line.slice(0, LONGEST_LINE)}…` : item.line;
+      // The command counts for each replica, and the tool for all together.
+      if (lines.push({ ...item, line }) > count) lines.shift();
+    },
+    await placeOf(gateway, input, signal),
+  );
+  return { ...answer, result: answer.error ? undefined : lines };
+}
+
+/** The built-in commands take no names after `--`, so one that could be read as a flag is refused. */
+function namesIn(input: Input): string[] {
+  if (!input.has("name")) return [];
+  const name = `${input.get("name")}`;
+  if (name === "" || name.startsWith("-"))
+    throw refusal(`${JSON.stringify(name)} is no name for a service`, "the tool status lists the services");
+  return [name];
+}
+
+/** Any other folder would let a client run whatever a file there declares. */
+async function placeOf(gateway: Gateway, input: Input, signal: AbortSignal): Promise<Call> {
+  if (!input.has("project")) return { signal };
+  const project = `${input.get("project")}`;
+  const known = new Set((await listEverywhere(gateway, signal)).flatMap((service) => service.project ?? []));
+  signal.throwIfAborted();
+  if (known.has(project)) return { project, signal };
+  throw new UsageError("unknown-project", `no project in ${JSON.stringify(project)} is on record`, {
+    hint: known.size > 0 ? `those on record are ${[...known].join(", ")}` : "leave project out",
+  });
+}

@@ -1,0 +1,23 @@
+import type { ToolAnnotations } from "@modelcontextprotocol/sdk/types.js";
+import type { Answer } from "../gateway.ts";
+import type { Input, InputSchema } from "./input.ts";
+
+/** What a client is told of a tool. */
+export interface ToolDescription {
+  name: string;
+  title: string;
+  description: string;
+  inputSchema: InputSchema;
+  annotations: ToolAnnotations;
+}
+
+export interface Tool extends ToolDescription {
+  /** It reports on services, and has not failed when one is not up. */
+  reportsDown?: boolean;
+  /** `input` has been checked against the schema. */
+  call(input: Input, signal: AbortSignal): Promise<Answer>;
+}
+
+export function describeTool({ call: _call, reportsDown: _reportsDown, ...description }: Tool): ToolDescription {
+  return description;
+}

@@ -20,7 +20,7 @@ const root = fileURLToPath(new URL("..", import.meta.url));
 const draft = join(root, "node_modules/.cache", `zush-dist-${process.pid}`);
 
 // These are large and seldom needed. Each gets a file of its own, which a command that does not use it never parses.
-const SEPARATE = ["@decimalturn/toml-patch", "execa", "got", "jiti/static", "toml-eslint-parser", "yaml"];
+const SEPARATE = ["@decimalturn/toml-patch", "execa", "got", "jiti/static", "json5", "toml-eslint-parser", "yaml"];
 const fileOf = (name) => name.replace(/^@.*?\/|\/.*/g, "");
 
 const shared = {

@@ -1,6 +1,7 @@
 import type { CommandTree } from "../pipeline/command.ts";
 import { BACKGROUND_COMMANDS } from "./background/index.ts";
 import { CHECK_COMMANDS } from "./checks/index.ts";
+import { IMPORT_COMMAND } from "./moving/import-command.ts";
 import { OBSERVING_COMMANDS } from "./observing/index.ts";
 import { PLUGIN_COMMANDS } from "./plugins/index.ts";
 import { RUNNING_COMMANDS } from "./running/index.ts";
@@ -35,6 +36,7 @@ export const COMMANDS: CommandTree = {
   ],
   commands: [
     ...RUNNING_COMMANDS,
+    IMPORT_COMMAND,
     ...OBSERVING_COMMANDS,
     ...BACKGROUND_COMMANDS,
     ...PLUGIN_COMMANDS,

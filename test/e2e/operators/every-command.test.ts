@@ -15,6 +15,7 @@ import { withStandIns } from "../../support/stand-ins.ts";
  */
 const ROWS = {
   init: { args: "-C ../empty" },
+  import: { args: "Procfile --force -C ../empty" },
   apply: {},
   up: { args: "-d" },
   services: { args: "web --restart" },
@@ -80,7 +81,7 @@ test("every built-in command keeps the contract", async (t) => {
   const services = { web: { command: "echo hello; exec sleep 600" } };
   const box = withStandIns(pluginBox(t, 'plugin.command("hi", { help: "Greet", run: () => "hi" });', {}, services));
   Object.assign(box.env, { EDITOR: "echo '# edited' >>", TERM: "xterm-256color" });
-  box.write("../empty/.keep");
+  box.write("../empty/Procfile", "worker: sleep 600\n");
   box.write("../home/state/history.jsonl", '{"at":"2026-01-05T10:00:00.000Z","line":"version","code":0}\n', 0o600);
   await box.spawn(["chmod", "700", join(box.home, "state")]).done;
   await box.ok("up -d");

@@ -1,6 +1,7 @@
 import { existsSync, readFileSync, rmSync, writeFileSync } from "node:fs";
 import { join } from "node:path";
 import { errorCode } from "../../../config/errors.ts";
+import { importableIn } from "../../../interop/import/candidates.ts";
 import { projectFilesOf } from "../../../registry/project.ts";
 import type { CommandContext, Result } from "../../pipeline/command.ts";
 import type { NoOptions } from "../options.ts";
@@ -28,10 +29,9 @@ export async function runInit({ catalog, cwd, dryRun, warn }: CommandContext<NoO
   const content = [HEADER, serviceFromPackage(cwd) ?? GREETER, MORE].join("\n");
   const changed = existing === undefined && !dryRun && create(file, content);
   const wouldWrite = existing === undefined && dryRun;
-  if ((changed || wouldWrite) && existsSync(join(cwd, "Procfile"))) {
-    warn(
-      "zush reads a Procfile only where there is no zush.toml; move its entries over, or delete zush.toml to use it as it is",
-    );
+  for (const name of changed || wouldWrite ? importableIn(cwd) : []) {
+    const aside = name === "Procfile" ? "zush reads a Procfile only where there is no zush.toml" : `found ${name}`;
+    warn(`${aside}; to take over its services, run: zush import ${name}${changed ? " --force" : ""}`);
   }
 
   const message = changed ? `wrote ${file}` : wouldWrite ? `would write ${file}` : `${file} already exists`;

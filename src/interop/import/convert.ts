@@ -1,0 +1,85 @@
+import { declare, type ServiceSource } from "../../config/declaration.ts";
+import type { Table } from "../../config/documents/document.ts";
+import { readToml } from "../../config/documents/toml.ts";
+import { ConfigError, KeyProblem } from "../../config/errors.ts";
+import { readTextFile } from "../../config/text-file.ts";
+import { type DraftService, type Note, pathFrom, plainName, type Reader } from "./draft.ts";
+import { readerOf } from "./recognise.ts";
+import { type WrittenService, writeToml } from "./writer.ts";
+
+export interface Conversion {
+  tool: string;
+  content: string;
+  services: string[];
+  /** Each is also a comment in `content`. */
+  warnings: string[];
+}
+
+const BY_LINE = new Intl.Collator("en", { numeric: true });
+
+/** Makes the text of a valid `zush.toml` for the folder `project` from another tool's file. It writes nothing. */
+export async function convert(file: string, project: string): Promise<Conversion> {
+  const decoding: string[] = [];
+  const text = readTextFile(file, (warning) => decoding.push(warning));
+  if (text === null) throw new ConfigError({ file }, "does not exist", "check the path");
+  const reader = await readerOf({ file, text, project });
+  try {
+    return await conversionOf(reader, file, project, decoding);
+  } catch (error) {
+    if (!(error instanceof KeyProblem)) throw error;
+    throw new ConfigError(await reader.locate(error.path), error.problem, error.remedy);
+  }
+}
+
+async function conversionOf(reader: Reader, file: string, project: string, decoding: string[]): Promise<Conversion> {
+  const draft = reader.read();
+  if (draft.services.length === 0)
+    throw new ConfigError({ file, line: 1 }, "declares nothing to run", "name the file that holds the programs");
+  const describe = async ({ path, problem }: Note): Promise<string> => {
+    const { file: own, line, key } = await reader.locate(path);
+    return `${pathFrom(project, "/", own)}${line ? `:${line}` : ""}: ${key ? `${key} ` : ""}${problem}`;
+  };
+
+  const drafts = new Map<string, DraftService>();
+  const services: WrittenService[] = [];
+  for (const service of draft.services) {
+    const { path, keys, profiles = new Map(), notes } = service;
+    const name = plainName(service.name);
+    if (drafts.has(name)) throw new KeyProblem(path, `would be a second service named ${name}`, "rename one of them");
+    drafts.set(name, service);
+    const renaming = name === service.name ? [] : [{ path, problem: `is renamed to ${name}` }];
+    const comments = new Set(await Promise.all([...renaming, ...notes].map(describe)));
+    services.push({ name, keys, profiles, comments: [...comments].sort(BY_LINE.compare) });
+  }
+
+  const general = [
+    ...[...decoding, ...(draft.warnings ?? [])].map((warning) =>
+      warning.replace(file, () => pathFrom(project, "/", file)),
+    ),
+    ...(await Promise.all(draft.notes.map(describe))),
+  ];
+  const title = `Imported from ${pathFrom(project, "/", file)} (${reader.tool}). Start the services with: zush up`;
+  const content = writeToml([title, ...general], services);
+  await check(content, drafts);
+  const warnings = [...new Set([...general, ...services.flatMap(({ comments }) => comments)])];
+  return { tool: reader.tool, content, services: [...drafts.keys()], warnings };
+}
+
+/** Reads the text back as zush will, and blames a fault on the entry of the source that it came from. */
+async function check(content: string, drafts: Map<string, DraftService>): Promise<void> {
+  const { data } = await readToml(content, "the imported file");
+  const base = data.services as Record<string, Table>;
+  const profiles = Object.values((data.env ?? {}) as Record<string, { services: Record<string, Table> }>);
+  for (const overrides of [base, ...profiles.map(({ services }) => services)]) {
+    const source: ServiceSource = {
+      path: null,
+      services: new Map(Object.entries(base).map(([name, keys]) => [name, { ...keys, ...overrides[name] }])),
+      faults: new Map(),
+      profiles: [],
+      explain(name, { message, remedy }) {
+        throw new KeyProblem(drafts.get(name)?.path ?? [], `cannot become a service: its ${message}`, remedy);
+      },
+    };
+    for (const name of Object.keys(overrides)) await declare(source, name, null);
+  }
+}

@@ -1,0 +1,84 @@
+import { existsSync, readFileSync, statSync } from "node:fs";
+import { extname, resolve } from "node:path";
+import JSON5 from "json5";
+import { bashCommand, pathFrom } from "./draft.ts";
+import type { SourceKeys } from "./source-keys.ts";
+
+const INTERPRETERS: Record<string, string> = {
+  ".js": "node",
+  ".cjs": "node",
+  ".mjs": "node",
+  ".ts": "bun",
+  ".tsx": "bun",
+  ".sh": "bash",
+  ".py": "python3",
+  ".rb": "ruby",
+  ".php": "php",
+  ".pl": "perl",
+  ".coffee": "coffee",
+};
+
+/** The spelling that this app uses for a key: one of its aliases, also in camelCase. */
+export function spelling(app: SourceKeys, ...aliases: [string, ...string[]]): string {
+  const spellings = aliases.flatMap((key) => [key, key.replace(/_(.)/g, (_, letter: string) => letter.toUpperCase())]);
+  return spellings.find((key) => app.has(key)) ?? aliases[0];
+}
+
+export interface Program {
+  script: string;
+  command: string | string[];
+  interpreter: string | null;
+}
+
+/** What pm2 would run for an app whose folder is `folder`. */
+export function programOf(app: SourceKeys, folder: string): Program {
+  const script = app.text(spelling(app, "script", "exec", "cmd", "command"));
+  if (!script?.trim()) throw app.problem("script", "is missing", "name the program that the app runs");
+  const optionsKey = spelling(app, "node_args", "interpreter_args");
+  const interpreterKey = spelling(app, "exec_interpreter", "interpreter");
+  if (script.replace(/\$\{env\.[^}]*\}/g, "").includes(" ")) {
+    for (const key of ["args", optionsKey, interpreterKey]) app.drop(key, "a script with a space is a shell command");
+    return { script, command: bashCommand(script), interpreter: null };
+  }
+
+  const args = app.list("args", splitWords);
+  const path = pathFrom(folder, folder, script);
+  const file = resolve(folder, script);
+  const named = app.text(interpreterKey);
+  const interpreter = named?.replace(/^node@.*/, "node") ?? INTERPRETERS[extname(script)] ?? guessInterpreter(file);
+  if (named?.startsWith("node@")) app.note(interpreterKey, "names a version of Node; the node on the PATH is used");
+  if (interpreter !== "none") {
+    return { script, command: [interpreter, ...app.list(optionsKey, splitWords), path, ...args], interpreter };
+  }
+  if (app.list(optionsKey).length > 0) app.drop(optionsKey, "the script runs without an interpreter");
+  // pm2 looks in the app's folder before the PATH.
+  const isLocal = !path.includes("/") && (script.includes("/") || isFile(file));
+  return { script, command: [isLocal ? `./${path}` : path, ...args], interpreter: null };
+}
+
+/** pm2 gives Node any text file with an ending that it does not know, such as `bin/www`. */
+function guessInterpreter(file: string): string {
+  if (!isFile(file) || statSync(file).size > 16 * 1024 * 1024) return "none";
+  const start = readFileSync(file).toString("latin1", 0, 512);
+  return start.includes("\0") || /^#!(?!.*\bnode\b)/.test(start) ? "none" : "node";
+}
+
+function isFile(file: string): boolean {
+  return existsSync(file) && statSync(file).isFile();
+}
+
+/** As in pm2, quotes go only where they enclose a whole word, and a backslash is itself. */
+function splitWords(text: string): string[] {
+  const listed = /^\s*\[\s*["']/.test(text) ? listIn(text) : null;
+  const words = text.match(/[^\s"'=]+=(?:"[^"]*"|'[^']*')|"[^"]*"|'[^']*'|(?:\$\{env\.[^}]*\}|\S)+/g) ?? [];
+  return listed ?? words.map((word) => word.replace(/^(["'])(.*)\1$/s, "$2")).filter((word) => word.trim() !== "");
+}
+
+/** Old files write a list inside a string. */
+function listIn(text: string): string[] | null {
+  try {
+    return JSON5.parse<unknown[]>(text).map(String);
+  } catch {
+    return null;
+  }
+}

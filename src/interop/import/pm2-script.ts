@@ -1,0 +1,127 @@
+import { dirname } from "node:path";
+import { isTable } from "../../config/documents/document.ts";
+import { ConfigError } from "../../config/errors.ts";
+import { escapeReferences } from "../../config/references.ts";
+
+const TIMEOUT_SECONDS = 10;
+const MARK = /\uE000([\w.-]+)\uE001/g;
+
+/**
+ * Runs in the child. The file sees no variable's value: with "marked", each reads as its name between two private
+ * characters, and otherwise as unset. Node and libraries always find them unset.
+ */
+const LOADER = String.raw`
+const [, file, mode] = process.argv;
+const [read, assigned] = [[], new Set()];
+const answer = (result) => {
+  require("node:fs").writeFileSync(3, JSON.stringify({ ...result, read, assigned: [...assigned] }));
+  process.exit();
+};
+process.env = new Proxy({}, {
+  get(_, name) {
+    const caller = String(new Error().stack).split("\n")[2] ?? "";
+    if (typeof name !== "string" || !/^[\w.-]+$/.test(name) || /node:|node_modules|<anonymous>\)/.test(caller)) return undefined;
+    read.push(name);
+    return mode === "marked" ? "\uE000" + name + "\uE001" : undefined;
+  },
+  set: (_, name) => Boolean(assigned.add(String(name))),
+});
+import(require("node:url").pathToFileURL(file).href)
+  .then(async (module) => answer({ data: await (module.default ?? { ...module }) }))
+  .catch((error) => answer({ error: String(error?.code ?? error?.name ?? "an error"), stack: String(error?.stack) }));
+`;
+
+interface Answer {
+  data?: unknown;
+  error?: string;
+  stack?: string;
+  read: string[];
+  assigned: string[];
+}
+
+/** What a JavaScript ecosystem file exports, with a reference wherever it uses a variable. */
+export async function evaluateEcosystem(file: string): Promise<{ data: unknown; warnings: string[] }> {
+  const [unset, marked] = await Promise.all([evaluate(file, "unset"), evaluate(file, "marked")]);
+  if (unset.error !== undefined && marked.error !== undefined) {
+    const [, line] = /^:(\d+)/.exec(unset.stack?.split(file).find((part) => /^:\d/.test(part)) ?? "") ?? [];
+    throw new ConfigError(
+      { file, line: line === undefined ? null : Number(line) },
+      `could not be evaluated (${unset.error})`,
+      "run it with node to see the whole error; during an import it sees no variable's value",
+    );
+  }
+  const carried: string[] = [];
+  const data = merge(unset.error === undefined ? unset.data : marked.data, marked.data, carried);
+  const times = (names: string[], name: string): number => names.filter((other) => other === name).length;
+  const lost = [...new Set([...unset.read, ...marked.read])].filter(
+    (name) => times(carried, name) < Math.max(1, times(marked.read, name)),
+  );
+  const warnings = lost.map((name) => `${file}: computes with the variable ${name}, which was taken to be unset`);
+  if (unset.error !== undefined)
+    warnings.push(`${file}: fails while its variables are unset, so the defaults that it gives them are lost`);
+  if (unset.assigned.length > 0)
+    warnings.push(`${file}: sets ${unset.assigned.join(", ")} in process.env, which is not carried over; use env_file`);
+  return { data, warnings };
+}
+
+async function evaluate(file: string, mode: "unset" | "marked"): Promise<Answer> {
+  const { execa } = await import("execa");
+  const result = await execa(process.execPath, ["-e", LOADER, file, mode], {
+    cwd: dirname(file),
+    env: {},
+    extendEnv: false,
+    stdio: ["ignore", "ignore", "ignore", "pipe"],
+    timeout: TIMEOUT_SECONDS * 1000,
+    killSignal: "SIGKILL",
+    maxBuffer: 4 * 1024 * 1024,
+    reject: false,
+  });
+  if (result.timedOut) {
+    const problem = `did not finish within ${TIMEOUT_SECONDS} seconds`;
+    throw new ConfigError({ file }, problem, "an ecosystem file must export its apps, and wait for nothing");
+  }
+  try {
+    return JSON.parse(String(result.stdio[3])) as Answer;
+  } catch {
+    return { error: "it ended before it had exported anything", read: [], assigned: [] };
+  }
+}
+
+/** The result without variables gives the shape and the defaults; the marked one tells where variables go. */
+function merge(unset: unknown, marked: unknown, carried: string[]): unknown {
+  if (typeof marked === "string" && marked.search(MARK) >= 0) {
+    const text = withReferences(marked, unset);
+    if (text !== null) {
+      for (const [, name = ""] of marked.matchAll(MARK)) carried.push(name);
+      return text;
+    }
+  }
+  if (Array.isArray(unset)) {
+    const others = Array.isArray(marked) && marked.length === unset.length ? marked : [];
+    return unset.map((item, index) => merge(item, others[index], carried));
+  }
+  if (!isTable(unset)) return typeof unset === "string" ? escapeReferences(unset) : unset;
+  const others = isTable(marked) ? marked : {};
+  return Object.fromEntries(
+    Object.keys({ ...others, ...unset })
+      .map((key) => [key, merge(unset[key], others[key], carried)])
+      .filter(([, value]) => value !== undefined),
+  );
+}
+
+/** Null if the two results differ in more than the variables' places. */
+function withReferences(marked: string, unset: unknown): string | null {
+  // Literal text and names, in turn.
+  const parts = marked.split(MARK);
+  const pattern = parts.map((part, index) => (index % 2 ? "(.*?)" : part.replace(/\W/g, "\\$&"))).join("");
+  const defaults =
+    unset == null || unset === marked ? [] : new RegExp(`^${pattern}$`, "s").exec(String(unset))?.slice(1);
+  if (defaults === undefined || defaults.some((text) => /\}|\$\{/.test(text))) return null;
+  return parts
+    .map((part, index) => {
+      if (index % 2 === 0) return escapeReferences(part);
+      const fallback = defaults[(index - 1) / 2] ?? (unset === marked ? "undefined" : "");
+      return fallback === "undefined" ? `\${env.${part}}` : `\${env.${part}:-${fallback}}`;
+    })
+    .join("");
+}

@@ -1,0 +1,148 @@
+import { availableParallelism } from "node:os";
+import { basename, dirname, extname, resolve } from "node:path";
+import { isTable, type Table } from "../../config/documents/document.ts";
+import { formatKey, type KeyPath } from "../../config/errors.ts";
+import { escapeReferences } from "../../config/references.ts";
+import { parseDuration } from "../../config/units.ts";
+import {
+  cwdFrom,
+  type Draft,
+  type DraftService,
+  durationOf,
+  pathFrom,
+  plainName,
+  type Reader,
+  type Source,
+  unless,
+} from "./draft.ts";
+import type { Parsed } from "./json5.ts";
+import { type Program, programOf, spelling } from "./pm2-command.ts";
+import { OWN_LOG, SourceKeys, type Translate } from "./source-keys.ts";
+
+const REASONS: [RegExp, string][] = [
+  [/log|^(out|err|error)(_?file)?$|^(output|time)$/i, OWN_LOG],
+  [/^(wait_?ready|listen_?timeout|shutdown_?with_?message)$/i, "zush opens no IPC channel; use a ready probe"],
+  [/^cron/, "zush schedules only tasks; have one run zush services NAME --restart"],
+  [/^deploy$/, "zush does not deploy"],
+];
+
+/** `evaluated` is given for a JavaScript file, whose text holds zush's references already. */
+export function pm2Reader(source: Source, { data, lineOf }: Parsed, evaluated?: { warnings: string[] }): Reader {
+  const translate: Translate = evaluated ? (text) => text : escapeReferences;
+  const read = (): Draft => {
+    const holder = isTable(data) ? ["apps", "pm2"].find((key) => key in data) : undefined;
+    const top = holder === undefined ? undefined : new SourceKeys(data, []);
+    const apps = top && holder ? (top.take(holder) ?? []) : (data ?? []);
+    const path: KeyPath = holder === undefined ? [] : [holder];
+    const tables = Array.isArray(apps)
+      ? apps.map((app, index) => new SourceKeys(app, [...path, index], translate))
+      : [new SourceKeys(apps, path, translate)];
+    return { services: tables.map((app) => serviceOf(app, source)), notes: top?.finish(REASONS) ?? [], ...evaluated };
+  };
+  return {
+    tool: "pm2",
+    locate: async (path) => ({ file: source.file, line: await lineOf(path), key: formatKey(path) }),
+    read,
+  };
+}
+
+function serviceOf(app: SourceKeys, { file, project }: Source): DraftService {
+  const cwd = app.text("cwd");
+  const folder = resolve(dirname(file), cwd ?? ".");
+  const program = programOf(app, folder);
+  const replicas = replicasOf(app, program);
+  const restarts = app.flag("autorestart") ?? true;
+  const schedule = restarts ? undefined : app.fixed(spelling(app, "cron_restart", "cron"));
+  const instanceKey = spelling(app, "instance_var");
+  const namespace = app.fixed("namespace");
+  const port = app.text("port");
+  const keys = {
+    command: program.command,
+    cwd: cwdFrom(project, dirname(file), cwd),
+    user: app.fixed(spelling(app, "user", "uid")),
+    tags: namespace && [plainName(namespace)],
+    replicas: unless(1, replicas),
+    autostart: unless(true, app.flag("autostart")),
+    ...(schedule ? { task: true, schedule } : { watch: watchOf(app, project, folder) }),
+    ...(restarts && restartOf(app)),
+    max_memory: app.fixed(spelling(app, "max_memory_restart")),
+    stop_signal: "SIGINT",
+    stop_timeout: durationOf(app.number(spelling(app, "kill_timeout")) ?? 1600),
+    stop_scope: app.flag("treekill") === false ? "main" : undefined,
+    env: {
+      ...variablesOf(app.table("env")),
+      ...(port !== undefined && { PORT: port }),
+      ...(program.interpreter?.includes("python") && { PYTHONUNBUFFERED: "1" }),
+      // Programs test for instance 0 to do a job only once, so even a single one needs it.
+      [app.fixed(instanceKey) ?? "NODE_APP_INSTANCE"]: "${self.instance}",
+    },
+  };
+  const profiles = app.names
+    .filter((key) => /^env_(?!file$)./.test(key))
+    .map((key): [string, Table] => [key.slice(4), { env: variablesOf(app.table(key)) }]);
+  return {
+    name: app.fixed("name") ?? basename(program.script, extname(program.script)),
+    path: app.path,
+    keys,
+    profiles: new Map(profiles),
+    notes: app.finish(REASONS),
+  };
+}
+
+function variablesOf(table: SourceKeys): Record<string, string> {
+  const entries = table.names.map((name) => {
+    const value = table.take(name);
+    return [name, typeof value === "object" ? escapeReferences(JSON.stringify(value)) : (table.text(name) ?? "null")];
+  });
+  return Object.fromEntries(entries);
+}
+
+function replicasOf(app: SourceKeys, { interpreter }: Program): number {
+  const modeKey = spelling(app, "exec_mode");
+  const mode = app.fixed(modeKey);
+  const written = app.fixed("instances");
+  const count = written === "max" ? 0 : Number(written ?? 1);
+  if (!Number.isInteger(count)) throw app.problem("instances", "must be a number", 'write it in digits, or as "max"');
+  if (count === 1) return 1;
+  if (mode === undefined ? /(node|bun)$/.test(interpreter ?? "") : mode.startsWith("cluster")) {
+    const remedy = "for more, set replicas and port, and put a proxy in front";
+    app.note("instances", `is not carried over: cluster workers share one port, so one copy is imported; ${remedy}`);
+    return 1;
+  }
+  if (count > 0) return count;
+  app.note("instances", "follows the number of processors; replicas is fixed at this machine's");
+  return Math.max(1, availableParallelism() + count);
+}
+
+function restartOf(app: SourceKeys): Table {
+  const codesKey = spelling(app, "stop_exit_codes");
+  const codes = app.list(codesKey);
+  if (codes.some((code) => code !== "0")) app.note(codesKey, "holds codes other than 0, after which zush restarts");
+  const uptimeKey = spelling(app, "min_uptime");
+  const written = app.fixed(uptimeKey) ?? "1000";
+  const uptime = /^\d+$/.test(written) ? Number(written) : parseDuration(written);
+  if (uptime === null) throw app.problem(uptimeKey, "must be a duration", 'write it like 1000 or "10s"');
+  const growing = app.number(spelling(app, "exp_backoff_restart_delay"));
+  const fixed = app.number(spelling(app, "restart_delay"));
+  const delays = growing ? [growing, Math.max(growing, 15_000)] : fixed ? [fixed, fixed] : [];
+  const [initial, max] = delays.map(durationOf);
+  return {
+    auto_restart: codes.includes("0") ? "on-failure" : true,
+    backoff: { initial, max, limit: app.number(spelling(app, "max_restarts")) ?? 16, reset_after: durationOf(uptime) },
+  };
+}
+
+function watchOf(app: SourceKeys, project: string, folder: string): string[] | undefined {
+  const ignoreKey = spelling(app, "ignore_watch");
+  const written = app.list("watch").filter((path) => path !== "false");
+  if (written.length === 0) {
+    app.drop(ignoreKey, "nothing is watched");
+    return undefined;
+  }
+  const globOf = (path: string): string =>
+    pathFrom(project, folder, path === "true" ? "." : path).replace(/^\.$/, "**");
+  const ignored = app.list(ignoreKey, (text) => text.split(/\s+/));
+  const globs = ignored.filter((path) => !/[\\^$|]/.test(path));
+  if (globs.length < ignored.length) app.note(ignoreKey, "holds regular expressions, which are left out; use globs");
+  return [...written.map(globOf), ...globs.map((path) => `!${globOf(path)}`)];
+}

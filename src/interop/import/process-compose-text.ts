@@ -1,0 +1,27 @@
+import type { Table } from "../../config/documents/document.ts";
+import { escapeReferences } from "../../config/references.ts";
+import { scanQuoting } from "../../supervisor/launch/shell-syntax.ts";
+import type { Note } from "./draft.ts";
+import type { Translate } from "./source-keys.ts";
+
+/** Applies `{{.NAME}}` and `$$`, and turns `${NAME}` into a reference wherever no shell will expand it. */
+export function translator(vars: Table, notes: Note[]): Translate {
+  return (written, path) => {
+    const text = escapeReferences(written).replace(/\{\{-?\s*\.(\w+)\s*-?\}\}/g, (whole: string, name: string) => {
+      if (name === "PC_REPLICA_NUM") return path.at(-1) === "description" ? "<n>" : "${self.instance}";
+      return Object.hasOwn(vars, name) ? escapeReferences(String(vars[name])) : whole;
+    });
+    if (text.includes("{{")) notes.push({ path, problem: "holds a {{template}} that is kept as text" });
+    const quoting = path.at(-1) === "command" ? scanQuoting(text) : null;
+    return text.replace(
+      /\$\$(?!\{(?:env|self|services)\.)|\$\{(\w+)(?:(:?[-=])([^${}]*)|([^.}\w][^}]*))?\}/g,
+      (whole: string, name: string | undefined, _operator, fallback: string | undefined, other, at: number) => {
+        if (name === undefined) return "$";
+        if (quoting !== null && quoting[at] !== "single" && quoting[at] !== "literal") return whole;
+        if (other === undefined) return `\${env.${name}:-${fallback ?? ""}}`;
+        notes.push({ path, problem: `computes with the variable ${name}, which is kept as text` });
+        return whole;
+      },
+    );
+  };
+}

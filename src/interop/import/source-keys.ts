@@ -1,0 +1,111 @@
+import { isTable, type Table } from "../../config/documents/document.ts";
+import { type KeyPath, KeyProblem } from "../../config/errors.ts";
+import type { Note } from "./draft.ts";
+
+/** Turns the source's text into zush's, with references where the source has variables. */
+export type Translate = (text: string, path: KeyPath) => string;
+
+/** A table of the source. It remembers which keys were taken, so that `finish` can report all the others. */
+export class SourceKeys {
+  readonly path: KeyPath;
+  readonly notes: Note[];
+  readonly #values: Table;
+  readonly #translate: Translate;
+  readonly #taken = new Set<string>();
+  readonly #inner: SourceKeys[] = [];
+
+  constructor(values: unknown, path: KeyPath, translate: Translate = (text) => text, notes: Note[] = []) {
+    if (!isTable(values)) throw new KeyProblem(path, "must be a table of keys", "check its indentation and brackets");
+    this.#values = values;
+    this.#translate = translate;
+    this.path = path;
+    this.notes = notes;
+  }
+
+  get names(): string[] {
+    return Object.keys(this.#values);
+  }
+
+  has(key: string): boolean {
+    return Object.hasOwn(this.#values, key) && this.#values[key] != null;
+  }
+
+  take(key: string): unknown {
+    this.#taken.add(key);
+    return this.has(key) ? this.#values[key] : undefined;
+  }
+
+  text(key: string): string | undefined {
+    const value = this.take(key);
+    return value === undefined ? undefined : this.#textOf(value, [...this.path, key]);
+  }
+
+  /** A single text goes through `split`. */
+  list(key: string, split: (text: string) => string[] = (text) => [text]): string[] {
+    const value = this.take(key) ?? [];
+    if (!Array.isArray(value)) return split(this.#textOf(value, [...this.path, key]));
+    return value.map((item, index) => this.#textOf(item, [...this.path, key, index]));
+  }
+
+  /** For a key of zush's that takes no reference: a variable gives way to its default. */
+  fixed(key: string): string | undefined {
+    const text = this.text(key);
+    const [, name, fallback] = /\$\{env\.([\w.-]+)(?::-([^}]*))?\}/.exec(text ?? "") ?? [];
+    if (name === undefined) return text;
+    const outcome = fallback ? "its default is used" : "it is left out; set it by hand";
+    this.note(key, `depends on the variable ${name}, which zush cannot read here, so ${outcome}`);
+    return fallback || undefined;
+  }
+
+  number(key: string): number | undefined {
+    const text = this.fixed(key)?.trim();
+    if (text === undefined) return undefined;
+    if (!/^-?\d+(\.\d+)?$/.test(text)) throw this.problem(key, "must be a number", "write it in digits");
+    return Number(text);
+  }
+
+  flag(key: string): boolean | undefined {
+    const text = this.fixed(key)?.trim();
+    if (text === undefined) return undefined;
+    if (/^(true|yes|on|1)$/i.test(text)) return true;
+    if (/^(false|no|off|0)$/i.test(text)) return false;
+    throw this.problem(key, "must be true or false", "write one of the two");
+  }
+
+  /** An absent table is an empty one. */
+  table(key: string): SourceKeys {
+    const inner = new SourceKeys(this.take(key) ?? {}, [...this.path, key], this.#translate, this.notes);
+    this.#inner.push(inner);
+    return inner;
+  }
+
+  note(key: string, problem: string): void {
+    this.#taken.add(key);
+    this.notes.push({ path: [...this.path, key], problem });
+  }
+
+  drop(key: string, reason: string): void {
+    if (this.has(key)) this.note(key, `is not carried over: ${reason}`);
+  }
+
+  problem(key: string, problem: string, remedy: string): KeyProblem {
+    return new KeyProblem([...this.path, key], problem, remedy);
+  }
+
+  /** Notes each key that nobody took, with the first reason that matches it. */
+  finish(reasons: readonly [RegExp, string][] = []): Note[] {
+    for (const key of this.names.filter((name) => !this.#taken.has(name))) {
+      const reason = reasons.find(([pattern]) => pattern.test(key))?.[1] ?? "zush has no such setting";
+      this.note(key, `is not carried over: ${reason}`);
+    }
+    for (const inner of this.#inner) inner.finish(reasons);
+    return this.notes;
+  }
+
+  #textOf(value: unknown, path: KeyPath): string {
+    if (typeof value === "object") throw new KeyProblem(path, "must be text", "put it in quotes");
+    return this.#translate(String(value), path);
+  }
+}
+
+export const OWN_LOG = "zush keeps one log for each service; see zush logs";

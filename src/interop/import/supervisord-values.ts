@@ -1,0 +1,48 @@
+import { type KeyPath, KeyProblem } from "../../config/errors.ts";
+import { escapeReferences } from "../../config/references.ts";
+
+/** Applies Python's `%` formatting. A variable becomes a reference, never its value. */
+export function expand(text: string, path: KeyPath, names: ReadonlyMap<string, string | number>): string {
+  const format = /%(?:%|\(([^)]*)\)(0?)(\d{0,2})[sdi])?/g;
+  return escapeReferences(text).replace(format, (whole: string, name?: string, zero?: string, width?: string) => {
+    if (whole === "%%") return "%";
+    if (name === undefined)
+      throw new KeyProblem(path, "holds a % that begins no %(name)s", "write a percent sign as %%");
+    if (/^ENV_\w+$/.test(name)) return `\${env.${name.slice(4)}}`;
+    const value = names.get(name);
+    if (value !== undefined) return `${value}`.padStart(Number(width), zero && typeof value === "number" ? "0" : " ");
+    throw new KeyProblem(path, "holds a %(name)s that is not known", `use ENV_NAME, ${[...names.keys()].join(", ")}`);
+  });
+}
+
+/**
+ * Splits a command as Python's shlex does. A variable that stands by itself may be no word or many, which only a shell
+ * can say: the result is then a script, in which all else is quoted.
+ */
+export function splitCommand(text: string, path: KeyPath): string | string[] {
+  const word = /(?:"(?:\\.|[^"\\])*"|'[^']*'|\\.|[^\s"'\\])+/gs;
+  if (text.replace(word, "").trim() !== "")
+    throw new KeyProblem(path, "has a quote that is not closed", "close it; a ; or # after a space begins a comment");
+  const words = (text.match(word) ?? []).map((written) => ({
+    variable: /^\$\{env\.([A-Za-z_]\w*)\}$/.exec(written)?.[1],
+    value: written.replace(
+      /"((?:\\.|[^"\\])*)"|'([^']*)'|\\(.)/gs,
+      (_, double?: string, single?: string, escaped?: string) =>
+        double?.replace(/\\(["\\])/g, "$1") ?? single ?? escaped ?? "",
+    ),
+  }));
+  if (words.every(({ variable }) => variable === undefined)) return words.map(({ value }) => value);
+  const quote = (value: string): string =>
+    /^[\w@%+=:,./-]+$/.test(value) ? value : `'${value.replaceAll("'", "'\\''")}'`;
+  return `set -f; exec ${words.map(({ variable, value }) => (variable ? `\${${variable}?}` : quote(value))).join(" ")}`;
+}
+
+/** Reads `A="1",B=2`. */
+export function splitEnvironment(text: string, path: KeyPath): Record<string, string> {
+  const pair = /\s*([^\s=,"']+)\s*=\s*(?:"([^"]*)"|'([^']*)'|([^\s,"']*))\s*(?:,|$)/gy;
+  if (text.replace(pair, "").trim() !== "")
+    throw new KeyProblem(path, "is not a list of variables", 'write it like A="one",B="two"');
+  return Object.fromEntries(
+    [...text.matchAll(pair)].map(([, name, double, single, bare]) => [name, double ?? single ?? bare]),
+  );
+}

@@ -1,0 +1,168 @@
+import { hostname } from "node:os";
+import { dirname } from "node:path";
+import type { Table } from "../../config/documents/document.ts";
+import type { KeyPath, Place } from "../../config/errors.ts";
+import { MOST_REPLICAS } from "../../config/keys/service-keys.ts";
+import { parseSignal } from "../../config/signals.ts";
+import { parseSize } from "../../config/units.ts";
+import {
+  cwdFrom,
+  type Draft,
+  type DraftService,
+  durationOf,
+  type Note,
+  plainName,
+  type Reader,
+  type Source,
+  unless,
+} from "./draft.ts";
+import { OWN_LOG, SourceKeys } from "./source-keys.ts";
+import { readSections, type Section } from "./supervisord-ini.ts";
+import { expand, splitCommand, splitEnvironment } from "./supervisord-values.ts";
+
+type Sections = Map<string, Section>;
+type Names = Record<string, string | number>;
+
+/** What a program takes from outside its own section. */
+interface Surroundings {
+  project: string;
+  directory: string | undefined;
+  user: string | undefined;
+  env: Record<string, string>;
+  /** The groups of each program. */
+  groups: Map<string, string[]>;
+}
+
+const REASONS: [RegExp, string][] = [
+  [/log|^std(out|err)_|^redirect_stderr$/, OWN_LOG],
+  [/^priority$/, "it is an order, not a dependency; add depends_on where one needs another"],
+  [/^process_name$/, "zush names replicas NAME, NAME@1 and so on"],
+  [/^killasgroup$/, "zush always kills all that is left of a service"],
+];
+
+export function supervisordReader({ file, text, project }: Source): Reader {
+  const warnings: string[] = [];
+  const sections = readSections(text, file, (warning) => warnings.push(warning));
+  const locate = async ([name, key]: KeyPath): Promise<Place> => {
+    const section = sections.get(`${name}`);
+    const found = section?.entries.get(`${key}`) ?? section;
+    return { file: found?.file ?? file, line: found?.line ?? null, key: `[${name}]${key ? ` ${key}` : ""}` };
+  };
+  return { tool: "supervisord", locate, read: () => ({ ...draftOf(sections, project), warnings }) };
+}
+
+function draftOf(sections: Sections, project: string): Draft {
+  const main = keysOf(sections, "supervisord");
+  const around: Surroundings = {
+    project,
+    // It changes folder only when it puts itself in the background.
+    directory: main.flag("nodaemon") ? undefined : main.text("directory"),
+    user: unless("root", main.fixed("user")),
+    env: environmentOf(main),
+    groups: new Map(),
+  };
+  const notes: Note[] = [...main.finish([[/^/, "it concerns supervisord itself"]])];
+  const programs: string[] = [];
+  for (const name of sections.keys()) {
+    const [, kind, own = ""] = /^([^:]*):?(.*)$/s.exec(name) ?? [];
+    if (kind === "program") programs.push(name);
+    else if (kind === "group") {
+      const group = keysOf(sections, name);
+      for (const member of group.fixed("programs")?.match(/[^\s,]+/g) ?? []) {
+        around.groups.set(member, [...(around.groups.get(member) ?? []), own]);
+        if (!sections.has(`program:${member}`)) group.note("programs", `names ${member}, which is no program here`);
+      }
+      notes.push(...group.finish(REASONS));
+    } else if (name !== "supervisord" && name !== "DEFAULT") {
+      const reason = kind === "eventlistener" ? "use hooks or notify" : "zush has nothing like it";
+      notes.push({ path: [name], problem: `is not carried over: ${reason}` });
+    }
+  }
+  return { services: programs.flatMap((section) => servicesOf(sections, section, around)), notes };
+}
+
+function keysOf(sections: Sections, section: string, names: Names = {}): SourceKeys {
+  const entries = new Map([...(sections.get("DEFAULT")?.entries ?? []), ...(sections.get(section)?.entries ?? [])]);
+  const values = Object.fromEntries([...entries].map(([key, { value }]) => [key, value]));
+  const keys: SourceKeys = new SourceKeys(values, [section], (text, path) => {
+    const key = `${path[1]}`;
+    if (text.includes("%(host_node_name)")) keys.note(key, "uses the host's name, which is fixed at this machine's");
+    const here = dirname(entries.get(key)?.file ?? ".");
+    return expand(text, path, new Map(Object.entries({ here, host_node_name: hostname(), ...names })));
+  });
+  return keys;
+}
+
+/** One service with replicas or, where `${self.instance}` cannot spell a process's number, one for each process. */
+function servicesOf(sections: Sections, section: string, around: Surroundings): DraftService[] {
+  const name = section.slice("program:".length).trim();
+  const groups = around.groups.get(name) ?? [];
+  const names = { program_name: name, group_name: groups[0] ?? name };
+  const counting = keysOf(sections, section, names);
+  const count = counting.number("numprocs") ?? 1;
+  const first = counting.number("numprocs_start") ?? 0;
+  if (!Number.isInteger(count) || count < 1 || count > MOST_REPLICAS)
+    throw counting.problem("numprocs", `must be from 1 to ${MOST_REPLICAS}`, "correct it");
+
+  const build = (own: string, number: string | number, replicas: number, tags: string[]): DraftService => {
+    const program = keysOf(sections, section, { ...names, process_num: number, numprocs: count });
+    for (const key of ["numprocs", "numprocs_start"]) program.take(key);
+    const keys = { ...programKeys(program, around), replicas: unless(1, replicas), tags: tags.map(plainName) };
+    return { name: own, path: [section], keys, notes: [...counting.notes, ...program.finish(REASONS)] };
+  };
+  if (count === 1) return [build(name, first, 1, groups)];
+  const used = ["command", "directory", "environment"].map((key) => counting.take(key)).join(" ");
+  if (!(first === 0 ? /%\(process_num\)\d/ : /%\(process_num\)/).test(used))
+    return [build(name, "${self.instance}", count, groups)];
+  return Array.from({ length: count }, (_, at) => build(`${name}-${first + at}`, first + at, 1, [name, ...groups]));
+}
+
+function programKeys(program: SourceKeys, around: Surroundings): Table {
+  const written = program.text("command");
+  if (!written) throw program.problem("command", "is missing", "add command = PROGRAM");
+  const command = splitCommand(written, [...program.path, "command"]);
+  if (typeof command === "string")
+    program.note("command", "has a variable that may hold several words; it is split at spaces, even inside quotes");
+  const signal = program.fixed("stopsignal") ?? "TERM";
+  if (parseSignal(signal) === null) throw program.problem("stopsignal", "must be a signal", "write it like TERM");
+  if (program.flag("redirect_stderr") === false) program.drop("redirect_stderr", OWN_LOG);
+  return {
+    command,
+    cwd: cwdFrom(around.project, around.project, program.text("directory") ?? around.directory),
+    user: program.fixed("user") ?? around.user,
+    autostart: unless(true, program.flag("autostart")),
+    ...lifeOf(program),
+    stop_signal: unless("SIGTERM", parseSignal(signal)),
+    stop_timeout: unless("10s", durationOf((program.number("stopwaitsecs") ?? 10) * 1000)),
+    stop_scope: program.flag("stopasgroup") ? undefined : "main",
+    log: logOf(program),
+    env: { ...around.env, ...environmentOf(program) },
+  };
+}
+
+function lifeOf(program: SourceKeys): Table {
+  const isOnFailure = !program.has("autorestart") || /^unexpected$/i.test(`${program.take("autorestart")}`);
+  const restart = isOnFailure ? "on-failure" : (program.flag("autorestart") ?? "on-failure");
+  if ((program.fixed("exitcodes") ?? "0") !== "0") program.drop("exitcodes", "only 0 counts as a good end");
+  const seconds = program.number("startsecs") ?? 1;
+  if (seconds === 0 && !restart) return { task: true };
+  const limit = restart && seconds > 0 ? (program.number("startretries") ?? 3) : undefined;
+  return {
+    auto_restart: unless(false, restart),
+    // supervisord counts only the starts that fail.
+    backoff: limit === undefined ? undefined : { limit, reset_after: "0s" },
+    settle: durationOf(seconds * 1000),
+    start_timeout: seconds < 25 ? undefined : durationOf((seconds + 30) * 1000),
+  };
+}
+
+function logOf(program: SourceKeys): Table {
+  const size = program.fixed("stdout_logfile_maxbytes");
+  const isUsable = (parseSize(size ?? "") ?? 0) >= 1024;
+  if (size !== undefined && !isUsable) program.drop("stdout_logfile_maxbytes", "zush always rotates its logs");
+  return { max_size: isUsable ? size : undefined, keep: program.number("stdout_logfile_backups") };
+}
+
+function environmentOf(keys: SourceKeys): Record<string, string> {
+  return splitEnvironment(keys.text("environment") ?? "", [...keys.path, "environment"]);
+}

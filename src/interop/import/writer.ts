@@ -1,0 +1,71 @@
+import { isTable, type Table } from "../../config/documents/document.ts";
+
+export interface WrittenService {
+  name: string;
+  keys: Table;
+  profiles: ReadonlyMap<string, Table>;
+  comments: string[];
+}
+
+const WIDTH = 100;
+/** What a service is comes first, and its variables last. Other keys keep their order. */
+const FIRST = ["description", "command", "cwd", "user", "tags", "depends_on", "port", "replicas"];
+
+export function writeToml(header: string[], services: WrittenService[]): string {
+  const tables = services.flatMap(({ name, keys, profiles, comments }) => [
+    tableOf(["services", name], keys, comments),
+    ...[...profiles].map(([profile, overrides]) => tableOf(["env", profile, "services", name], overrides, [])),
+  ]);
+  return `${[header.map(commentOf).join("\n"), ...tables].join("\n\n")}\n`;
+}
+
+function tableOf(path: string[], keys: Table, comments: string[]): string {
+  const rank = (key: string): number =>
+    FIRST.includes(key) ? FIRST.indexOf(key) - FIRST.length : Number(key === "env");
+  const lines = [`[${path.map(keyOf).join(".")}]`];
+  const below: string[] = [];
+  for (const [key, value] of filled(keys).sort(([one], [other]) => rank(one) - rank(other))) {
+    const line = `${keyOf(key)} = ${inline(value)}`;
+    if (typeof value === "string" && value.includes("\n")) lines.push(`${keyOf(key)} = ${block(value)}`);
+    else if (line.length <= WIDTH || typeof value !== "object") lines.push(line);
+    else if (Array.isArray(value)) lines.push(`${keyOf(key)} = [`, ...value.map((item) => `  ${block(item)},`), "]");
+    else below.push(plainTable([...path, key], value as Table));
+  }
+  return [[...lines, ...comments.map(commentOf)].join("\n"), ...below].join("\n\n");
+}
+
+function plainTable(path: string[], keys: Table): string {
+  return [`[${path.map(keyOf).join(".")}]`, ...pairsOf(keys)].join("\n");
+}
+
+function filled(table: Table): [string, unknown][] {
+  const isEmpty = (value: unknown): boolean =>
+    value == null || (isTable(value) ? filled(value).length === 0 : Array.isArray(value) && value.length === 0);
+  return Object.entries(table).filter(([, value]) => !isEmpty(value));
+}
+
+function pairsOf(table: Table): string[] {
+  return filled(table).map(([key, value]) => `${keyOf(key)} = ${inline(value)}`);
+}
+
+function inline(value: unknown): string {
+  if (Array.isArray(value)) return `[${value.map(inline).join(", ")}]`;
+  if (isTable(value)) return `{ ${pairsOf(value).join(", ")} }`;
+  if (typeof value !== "string") return String(value);
+  if (/["\\]/.test(value) && !/['\p{Cc}\p{Cs}]/u.test(value)) return `'${value}'`;
+  return JSON.stringify(value).replaceAll("\x7f", "\\u007f");
+}
+
+/** Keeps the lines of a script as lines. */
+function block(value: unknown): string {
+  const fits = typeof value === "string" && value.includes("\n") && !/'''|'$|[^\P{Cc}\n\t]/u.test(value);
+  return fits ? `'''\n${value}'''` : inline(value);
+}
+
+function keyOf(key: string): string {
+  return /^[\w-]+$/.test(key) ? key : inline(key);
+}
+
+function commentOf(text: string): string {
+  return `# ${text.replace(/\p{Cc}/gu, " ")}`;
+}

@@ -1,0 +1,30 @@
+import assert from "node:assert/strict";
+import { test } from "node:test";
+import { imported } from "../../support/importing.ts";
+
+test("supervisord's defaults, groups and tasks are written out, and what is lost is named", async (t) => {
+  const { services, warnings } = await imported(t, {
+    "supervisord.conf": "[include]\nfiles = conf.d/*.ini absent/*\n[group:back]\nprograms=a\n[eventlistener:e]\n",
+    "conf.d/a.ini": "[program:a]\ncommand=a %(process_num)d\nnumprocs=2\npriority=1\nuser=%(ENV_WHO)s\n",
+    "conf.d/b.ini": "[program:b]\ncommand=b\nstartsecs=0\nautorestart=false\nstopasgroup=true\nstopsignal=QUIT\n",
+  });
+  assert.deepEqual(services, {
+    a: {
+      command: ["a", "${self.instance}"],
+      tags: ["back"],
+      replicas: 2,
+      auto_restart: "on-failure",
+      backoff: { limit: 3, reset_after: "0s" },
+      settle: "1s",
+      stop_scope: "main",
+    },
+    b: { command: ["b"], task: true, stop_signal: "SIGQUIT" },
+  });
+  for (const lost of [
+    "conf:2: [include] absent/*",
+    "conf:5: [eventlistener:e]",
+    "a.ini:4: [program:a] priority",
+    "WHO",
+  ])
+    assert.ok(warnings.includes(lost), lost);
+});

@@ -46,6 +46,8 @@ export interface Reader {
 export function plainName(name: string): string {
   return (
     name
+      .normalize("NFKD")
+      .replace(/\p{M}|[^\w.-]+$/gu, "")
       .replace(/[^\w.-]+/g, "-")
       .replace(/^[.-]+/, "")
       .slice(0, 64) || "service"

@@ -1,5 +1,5 @@
 import { existsSync, statSync } from "node:fs";
-import { dirname, join } from "node:path";
+import { basename, dirname, join } from "node:path";
 import { isTable, type Table } from "../../config/documents/document.ts";
 import { formatKey } from "../../config/errors.ts";
 import { parseSignal } from "../../config/signals.ts";
@@ -73,7 +73,11 @@ function draftOf(source: Source, data: unknown): Draft {
     const own = { ...serviceKeys(keys, name, tasks.has(name), around), depends_on: needs.get(name) };
     return { name, path: keys.path, keys: own, notes: keys.finish(REASONS) };
   });
-  return { services, notes: top.finish(REASONS) };
+  const warnings = ["yaml", "yml"]
+    .map((ending) => source.file.replace(/\.\w+$/, `.override.${ending}`))
+    .filter((override) => existsSync(override))
+    .map((override) => `${source.file}: ${basename(override)} beside it is not merged in`);
+  return { services, notes: top.finish(REASONS), warnings };
 }
 
 /** Adds to `tasks` the processes whose end is waited for. */

@@ -22,13 +22,15 @@ processes:
 `;
 
 test("an imported process-compose file runs in order, with its variables as text", async (t) => {
+  const files = { "process-compose.yaml": SOURCE, "process-compose.override.yml": "" };
   const env = { GIVEN: "a;b" };
-  const { box, services, text, warnings } = await imported(t, { "process-compose.yaml": SOURCE }, { env });
+  const { box, services, text, warnings } = await imported(t, files, { env });
   const { web, spare } = services;
   assert.deepEqual([web.auto_restart, web.backoff.limit, web.stop_signal], ["on-failure", undefined, "SIGINT"]);
   assert.equal(spare.autostart, false);
   assert.ok(!text.includes(env.GIVEN));
   assert.match(warnings, /:11: processes.web.readiness_probe.invented .*\n.*:16: processes.web.depends_on.absent/);
+  assert.match(warnings, /override.yml beside it is not merged in/);
   await box.ok("up -d");
   for (const file of ["seen.0", "seen.1"]) assert.equal(box.read(file), "hello a;b 1 a;b default a b\n");
 });

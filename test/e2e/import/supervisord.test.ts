@@ -1,6 +1,8 @@
 import assert from "node:assert/strict";
 import { test } from "node:test";
 import { imported } from "../../support/importing.ts";
+import { until } from "../../support/processes.ts";
+import { WITH_DAEMON } from "../../support/sandbox.ts";
 
 test("supervisord's defaults, groups and tasks are written out, and what is lost is named", async (t) => {
   const { services, warnings } = await imported(t, {
@@ -27,4 +29,24 @@ test("supervisord's defaults, groups and tasks are written out, and what is lost
     "WHO",
   ])
     assert.ok(warnings.includes(lost), lost);
+});
+
+test("as under supervisord, only starts that fail count towards giving up", async (t) => {
+  const source = `[program:broken]
+command=sh -c "echo >> tries && exit 1"
+startretries=1
+[program:worker]
+command=sh -c "echo $$ >> pids && exec sleep 600"
+startretries=1
+`;
+  const { box } = await imported(t, { "a.conf": source }, WITH_DAEMON);
+  await box.zush("services broken --start");
+  await box.reaches("broken", "failed");
+  assert.equal(box.read("tries"), "\n\n");
+  await box.start("worker");
+  for (const runs of [1, 2, 3]) {
+    process.kill(box.pids().at(-1), "SIGKILL");
+    await until(() => box.pids().length > runs);
+    await box.reaches("worker", "running");
+  }
 });

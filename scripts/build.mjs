@@ -25,6 +25,7 @@ const SEPARATE = [
   "execa",
   "got",
   "jiti/static",
+  "json5",
   "./mcp-sdk.ts",
   "toml-eslint-parser",
   "yaml",

@@ -6,7 +6,7 @@ import { freePort } from "../support/processes.ts";
 import { ROOT, sandbox, WITH_DAEMON, ZUSH } from "../support/sandbox.ts";
 
 const PAGES = ["README.md", ...readdirSync(join(ROOT, "docs")).map((name) => `docs/${name}`)].filter(
-  (page) => page !== "docs/reference.md",
+  (page) => page.endsWith(".md") && page !== "docs/reference.md",
 );
 
 for (const page of PAGES) {

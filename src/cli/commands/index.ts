@@ -3,6 +3,7 @@ import { BACKGROUND_COMMANDS } from "./background/index.ts";
 import { CHECK_COMMANDS } from "./checks/index.ts";
 import { DASHBOARD_COMMANDS } from "./dashboards/index.ts";
 import { EXPORT_COMMAND } from "./moving/export-command.ts";
+import { IMPORT_COMMAND } from "./moving/import-command.ts";
 import { OBSERVING_COMMANDS } from "./observing/index.ts";
 import { PLUGIN_COMMANDS } from "./plugins/index.ts";
 import { RUNNING_COMMANDS } from "./running/index.ts";
@@ -44,6 +45,7 @@ export const COMMANDS: CommandTree = {
     ...SETTINGS_COMMANDS,
     ...CHECK_COMMANDS,
     ...SHELL_COMMANDS,
+    IMPORT_COMMAND,
     EXPORT_COMMAND,
   ],
 };

@@ -1,7 +1,35 @@
-import { ZushError } from "../../../config/errors.ts";
+import { ReadStream, WriteStream } from "node:tty";
+import { UsageError } from "../../../config/errors.ts";
+import { Dashboard } from "../../../dashboard/terminal/dashboard.ts";
+import { Screen } from "../../../dashboard/terminal/screen.ts";
+import { plain } from "../../../dashboard/terminal/text.ts";
+import { styleOf } from "../../output/style.ts";
 import type { CommandContext, Result } from "../../pipeline/command.ts";
 import type { NoOptions } from "../options.ts";
+import { changed } from "../replies.ts";
+import { gatewayOf } from "./gateway.ts";
 
-export async function runTop(_: CommandContext<NoOptions>): Promise<Result> {
-  throw new ZushError("unfinished", "this command is not built yet");
+export async function runTop(context: CommandContext<NoOptions>): Promise<Result> {
+  const { host, flags, catalog, interrupts, dryRun, notice } = context;
+  if (dryRun) return changed("would show the dashboard", false, { dryRun });
+  const [input, output] = [host.stdin(), host.stdout];
+  if (!(input instanceof ReadStream && output instanceof WriteStream) || host.environment.TERM === "dumb") {
+    throw new UsageError("no-terminal", "zush top needs a terminal that it can draw on", {
+      hint: "zush services prints the table once, and zush logs -f follows the output",
+    });
+  }
+  const style = styleOf(output, flags, host.environment);
+  const look = { ...style, hasColour: style.paint("bold", "x") !== "x" };
+  const project = catalog.project?.directory ?? null;
+  const dashboard = new Dashboard(gatewayOf(context), new Screen(input, output), look, project);
+  await dashboard.run(interrupts.signal);
+
+  // A restart that was cut short could leave its service stopped.
+  if (dashboard.actions.size > 0) {
+    notice(`still ${plain([...dashboard.actions.values()].join(" and "))}; Ctrl-C interrupts`);
+    await Promise.all(dashboard.actions.keys());
+    interrupts.signal.throwIfAborted();
+    if (dashboard.notice) notice(plain(dashboard.notice.text));
+  }
+  return {};
 }

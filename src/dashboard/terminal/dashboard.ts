@@ -1,0 +1,170 @@
+import type { ChangeResult, Explanation, LogLine, ServiceStatus } from "../../supervisor/shapes.ts";
+import { type Failure, type Gateway, listEverywhere } from "../gateway.ts";
+import { renderFrame } from "./frame.ts";
+import { react, type Verb } from "./keys.ts";
+import { layoutOf } from "./layout.ts";
+import { LogBuffer, MOST_LINES } from "./log-buffer.ts";
+import { Pacer } from "./pacer.ts";
+import { renderPage } from "./pages.ts";
+import { type Row, rowsOf } from "./rows.ts";
+import type { Screen } from "./screen.ts";
+import { initialState, type Notice, type State, selectedRow, withRows } from "./state.ts";
+import type { Look } from "./text.ts";
+
+const TICK = 1000;
+const BETWEEN_REFRESHES = 200;
+const BETWEEN_FRAMES = 40;
+const SUCCESS_LASTS = 5000;
+const UNDER_WAY = { start: "starting", stop: "stopping", restart: "restarting" } as const;
+
+/** Joins the screen to the gateway: keys become commands, and answers become frames. */
+export class Dashboard {
+  /** The starts and stops that are under way, with what each is doing. Quitting does not cut them short. */
+  readonly actions = new Map<Promise<unknown>, string>();
+  readonly #gateway: Gateway;
+  readonly #screen: Screen;
+  readonly #look: Look;
+  readonly #ended = new AbortController();
+  readonly #frames: Pacer;
+  readonly #refreshes: Pacer;
+  #state: State;
+  #following: { subject: string; stop: AbortController } | null = null;
+  #fail: (error: unknown) => void = () => {};
+
+  constructor(gateway: Gateway, screen: Screen, look: Look, project: string | null) {
+    this.#gateway = gateway;
+    this.#screen = screen;
+    this.#look = look;
+    this.#state = initialState(project);
+    const fail = (error: unknown): void => this.#fail(error);
+    const draw = (): void => screen.draw(renderFrame(this.#state, screen.size, look, Date.now()));
+    this.#frames = new Pacer(draw, BETWEEN_FRAMES, this.#ended.signal, fail);
+    this.#refreshes = new Pacer(() => this.#refresh(), BETWEEN_REFRESHES, this.#ended.signal, fail);
+  }
+
+  /** Until the user quits or `signal` aborts. However it ends, the terminal has been restored. */
+  async run(signal: AbortSignal): Promise<void> {
+    signal.throwIfAborted();
+    const refresh = (): void => this.#refreshes.request();
+    const timer = setInterval(refresh, TICK);
+    try {
+      await new Promise<void>((quit, fail) => {
+        this.#fail = fail;
+        signal.addEventListener("abort", () => fail(signal.reason), { signal: this.#ended.signal });
+        this.#screen.open({
+          key: (key, isPasted) => this.#press(key, isPasted, quit),
+          invalid: () => this.#frames.request(),
+          end: () => quit(),
+        });
+        const events = ["self", "events", "--all-projects", "--follow", "--since", "1s"];
+        this.#gateway.stream(events, refresh, { signal: this.#ended.signal }).catch(fail);
+        refresh();
+      });
+    } finally {
+      this.#screen.close();
+      clearInterval(timer);
+      this.#ended.abort();
+      this.#following?.stop.abort();
+    }
+  }
+
+  #update(change: Partial<State>): void {
+    this.#state = { ...this.#state, ...change };
+    this.#frames.request();
+  }
+
+  #press(key: string, isPasted: boolean, quit: () => void): void {
+    // A paste by mistake must not stop services, letter by letter.
+    if (isPasted && !(this.#state.isTyping && [...key].length === 1)) return;
+    const { size } = this.#screen;
+    const { state, effect } = react(this.#state, key, {
+      height: layoutOf(this.#state, size).pane,
+      length: renderPage(this.#state.pane, size.columns, this.#look, Date.now()).length,
+    });
+    this.#update(state);
+    this.#followLog();
+    const row = selectedRow(state);
+    if (effect === "quit") quit();
+    else if (effect === "suspend") this.#screen.suspend();
+    else if (effect === "repaint") this.#screen.repaint();
+    else if (effect === "refresh") this.#refreshes.request();
+    else if (effect && row) this.#act(effect, row);
+  }
+
+  async #refresh(): Promise<void> {
+    const { isEverywhere } = this.#state;
+    const { signal } = this.#ended;
+    const { result, error, messages } = isEverywhere
+      ? { result: await listEverywhere(this.#gateway, signal), error: null, messages: [] }
+      : await this.#gateway.run<ServiceStatus[]>(["self", "services"], { signal });
+    if (signal.aborted) return;
+    const rows = rowsOf(result ?? [], this.#state.rows ?? [], performance.now());
+    this.#update({ ...withRows(this.#state, rows), problem: error ? describe(error) : (messages[0] ?? null) });
+    this.#followLog();
+    await this.#explain();
+  }
+
+  async #explain(): Promise<void> {
+    const row = selectedRow(this.#state);
+    if (row === undefined || this.#state.pane.kind !== "why") return;
+    const { name, project } = row.service;
+    const call = { project, signal: this.#ended.signal };
+    const { result, error } = await this.#gateway.run<Explanation>(["self", "why", name], call);
+    const { pane } = this.#state;
+    if (pane.kind !== "why" || selectedRow(this.#state)?.key !== row.key) return;
+    if (result) this.#update({ pane: { ...pane, explanation: result } });
+    else if (error) this.#update({ pane: { kind: "log" }, notice: { tone: "error", text: describe(error) } });
+  }
+
+  /** Starts afresh when another service is selected, or when it has another number of replicas. */
+  #followLog(): void {
+    const row = selectedRow(this.#state);
+    const subject = `${row?.key} ${row?.service.instances?.length}`;
+    if (subject === this.#following?.subject || this.#ended.signal.aborted) return;
+    this.#following?.stop.abort();
+    const [stop, log] = [new AbortController(), new LogBuffer()];
+    this.#following = { subject, stop };
+    this.#update({ log, paused: null, shift: 0 });
+    if (row === undefined) return;
+    const take = (line: LogLine): void => {
+      log.add(line);
+      this.#frames.request();
+    };
+    const argv = ["self", "logs", row.name, "--follow", "--lines", `${MOST_LINES}`];
+    this.#gateway.stream(argv, take, { project: row.service.project, signal: stop.signal }).then(({ error }) => {
+      if (error && !stop.signal.aborted) this.#update({ notice: { tone: "error", text: describe(error) } });
+    }, this.#fail);
+  }
+
+  #act(verb: Verb, { service: { name, project } }: Row): void {
+    const text = `${UNDER_WAY[verb]} ${name}`;
+    this.#update({ notice: { tone: "busy", text } });
+    const action: Promise<void> = this.#gateway
+      .run<ChangeResult>(["self", "services", name, `--${verb}`], { project })
+      .then(({ result, error }) => {
+        this.#tell(
+          error ? { tone: "error", text: describe(error) } : { tone: "done", text: result?.message ?? "done" },
+        );
+        this.#refreshes.request();
+      }, this.#fail)
+      .finally(() => this.actions.delete(action));
+    this.actions.set(action, text);
+  }
+
+  /** An error stays until it is dismissed or replaced. */
+  #tell(notice: Notice): void {
+    this.#update({ notice });
+    if (notice.tone === "done")
+      setTimeout(() => this.#state.notice === notice && this.#update({ notice: null }), SUCCESS_LASTS).unref();
+  }
+
+  /** The outcome of the last action. */
+  get notice(): Notice | null {
+    return this.#state.notice;
+  }
+}
+
+/** Only the first line: the rest quotes output, which the log shows already. */
+function describe({ message, hint }: Failure): string {
+  return [message.split("\n")[0], hint].filter(Boolean).join("; ");
+}

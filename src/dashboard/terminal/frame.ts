@@ -1,0 +1,113 @@
+import { basename } from "node:path";
+import stringWidth from "string-width";
+import { firstRow, layoutOf, noticeLines } from "./layout.ts";
+import { renderLog } from "./log-view.ts";
+import { renderPage } from "./pages.ts";
+import { isReplica } from "./rows.ts";
+import { clamp, type Size, type State, selectedRow, shownNotice } from "./state.ts";
+import { noteOn, renderTable } from "./table-view.ts";
+import { clip, inverse, type Look, pad, plain } from "./text.ts";
+
+const TONES = { busy: ["◐", "*", "yellow"], done: ["✓", "+", "green"], error: ["✗", "!", "red"] } as const;
+
+/** The whole screen: one string for each of its lines, and none too wide. */
+export function renderFrame(state: State, size: Size, look: Look, now: number): string[] {
+  const { pane, rows, selected } = state;
+  const width = size.columns;
+  const layout = layoutOf(state, size);
+  const first = firstRow(state, layout.table);
+  const [heading = "", ...table] = renderTable(
+    { rows: rows ?? [], selected, first, height: layout.table, width, now },
+    look,
+  );
+  const page = renderPage(pane, width, look, now);
+  const top = pane.kind === "log" ? 0 : clamp(pane.top, page.length - layout.pane);
+  const lower = pane.kind === "log" ? renderLog(state, { columns: width, rows: layout.pane }, look) : page.slice(top);
+
+  const parts: [height: number, lines: string[]][] = [
+    [layout.title, [titleOf(state, first, layout.table, width, look)]],
+    [layout.heading, [heading]],
+    [layout.table, rows?.length === 0 ? [whenEmpty(state)] : table],
+    [layout.rule, [ruleOf(state, page.length - top > layout.pane, width, look)]],
+    [layout.pane, lower],
+    [layout.notice, noticeOf(state, width, look, now)],
+    [layout.hints, [hintsOf(state, width, look)]],
+  ];
+  return parts.flatMap(([height, lines]) =>
+    Array.from({ length: height }, (_, index) => clip(lines[index] ?? "", width, look)),
+  );
+}
+
+function titleOf(state: State, first: number, height: number, width: number, look: Look): string {
+  const rows = state.rows ?? [];
+  const services = rows.filter((row) => !isReplica(row));
+  const place = state.isEverywhere ? "all projects" : plain(basename(state.project ?? "your services"));
+  const facts = [
+    rows.length > height && `rows ${first + 1}-${first + height} of ${rows.length}`,
+    services.some(({ status }) => status.watched === false) && "no daemon",
+    services.length > 0 && `${services.filter(({ status }) => status.up).length} of ${services.length} up`,
+  ];
+  const right = facts.filter(Boolean).join(look.isFancy ? " · " : ", ");
+  const left = `  ${look.paint("bold", "zush")}  ${look.paint("cyan", place)}`;
+  const room = Math.max(width - stringWidth(right) - 2, 0);
+  return `${pad(clip(left, room, look), room)} ${look.paint("dim", right)}`;
+}
+
+function whenEmpty({ isEverywhere }: State): string {
+  return isEverywhere
+    ? "  No service is on record."
+    : "  There are no services here. Press a for all projects, or run zush init.";
+}
+
+function ruleOf(state: State, hasMore: boolean, width: number, look: Look): string {
+  const { pane, paused, search, shift } = state;
+  const row = selectedRow(state);
+  const line = (length: number): string => look.paint("dim", (look.isFancy ? "─" : "-").repeat(Math.max(length, 0)));
+  if (row === undefined && pane.kind !== "help") return line(width);
+  const name = plain(row?.name ?? "");
+  const title = { log: name, why: `why ${name}`, help: "keys" }[pane.kind];
+  const about = pane.kind === "log" && row?.service.description ? `  ${plain(row.service.description)}` : "";
+  const marks =
+    pane.kind === "log"
+      ? [search && `/${plain(search)}`, shift > 0 && `column ${shift + 1}`, paused && "paused: End follows"]
+      : [hasMore && "PgDn for more"];
+  const mark = marks.filter(Boolean).join("  ");
+  const right = mark === "" ? "" : ` ${look.paint("yellow", mark)} ${line(1)}`;
+  const room = width - stringWidth(right);
+  const left = `${line(1)} ${clip(look.paint("bold", title) + look.paint("dim", about), room - 4, look)} `;
+  return left + line(room - stringWidth(left)) + right;
+}
+
+/** The search as it is typed, else the last outcome, else the selected row's note, which the table may have cut. */
+function noticeOf(state: State, width: number, look: Look, now: number): string[] {
+  if (state.isTyping) return [`  /${plain(state.search)}${look.hasColour ? inverse(" ", look) : "_"}`];
+  const [notice, row] = [shownNotice(state), selectedRow(state)];
+  if (notice === null) return [`  ${look.paint("dim", row ? noteOn(row, now) : "")}`];
+  const [fancy, ascii, colour] = TONES[notice.tone];
+  const symbol = look.isFancy ? fancy : ascii;
+  return noticeLines(state, width).map(
+    (line, index) => `  ${look.paint(colour, `${index === 0 ? symbol : " "} ${line}`)}`,
+  );
+}
+
+function hintsOf({ isTyping, isEverywhere, pane }: State, width: number, look: Look): string {
+  const hints = isTyping
+    ? ["Enter keep", "Esc cancel"]
+    : [
+        "s start",
+        "x stop",
+        "r restart",
+        pane.kind === "log" ? "w why" : "Esc log",
+        "/ search",
+        isEverywhere ? "a this project" : "a all",
+        look.isFancy ? "↑↓ select" : "j/k select",
+        "PgUp scroll",
+        "? help",
+        "q quit",
+      ];
+  // The last two lead to all the others, and out.
+  while (hints.length > 2 && stringWidth(`  ${hints.join("  ")}`) > width) hints.splice(-3, 1);
+  const render = (hint: string): string =>
+    hint.replace(/(\S+)(.*)/, (_, key: string, effect: string) => look.paint("cyan", key) + look.paint("dim", effect));
+  return `  ${hints.map(render).join("  ")}`;
+}

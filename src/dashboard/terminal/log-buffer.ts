@@ -1,0 +1,28 @@
+import type { LogLine } from "../../supervisor/shapes.ts";
+import { plain } from "./text.ts";
+
+export const MOST_LINES = 5000;
+export const LONGEST_LINE = 2000;
+
+/** The newest lines of one service, in bounded memory. */
+export class LogBuffer {
+  #lines: LogLine[] = [];
+
+  add(entry: LogLine): void {
+    // A slice alone would keep the whole of a long line in memory.
+    const line =
+      entry.line.length > LONGEST_LINE ? Buffer.from(entry.line.slice(0, LONGEST_LINE)).toString() : entry.line;
+    if (this.#lines.push({ ...entry, line }) >= 2 * MOST_LINES) this.#lines = this.#lines.slice(-MOST_LINES);
+  }
+
+  /** Oldest first: those that hold `search`, in any letter case. */
+  matching(search: string): LogLine[] {
+    const lines = this.#lines.slice(-MOST_LINES);
+    const pattern = patternOf(search);
+    return search === "" ? lines : lines.filter(({ line }) => pattern.test(plain(line)));
+  }
+}
+
+export function patternOf(search: string): RegExp {
+  return new RegExp(`(${search.replace(/[\\^$.*+?()[\]{}|]/g, "\\$&")})`, "i");
+}

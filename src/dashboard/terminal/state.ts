@@ -1,0 +1,75 @@
+import type { Explanation, LogLine } from "../../supervisor/shapes.ts";
+import { LogBuffer } from "./log-buffer.ts";
+import type { Row } from "./rows.ts";
+
+export interface Size {
+  columns: number;
+  rows: number;
+}
+
+export interface Notice {
+  tone: "busy" | "done" | "error";
+  text: string;
+}
+
+/** What is shown below the table. `top` is the first line in view. */
+export type Pane =
+  { kind: "log" } | { kind: "help"; top: number } | { kind: "why"; top: number; explanation: Explanation | null };
+
+export interface State {
+  /** The folder that the dashboard is about, if there is one. */
+  project: string | null;
+  isEverywhere: boolean;
+  /** Null until the first answer. */
+  rows: Row[] | null;
+  selected: number;
+  pane: Pane;
+  log: LogBuffer;
+  /** While the log is scrolled back: its lines as they were then, so that a flood cannot take them away. */
+  paused: { lines: LogLine[]; back: number } | null;
+  /** Columns of the log that are scrolled out to the left. */
+  shift: number;
+  search: string;
+  isTyping: boolean;
+  /** The outcome of the last action. */
+  notice: Notice | null;
+  /** What is wrong with the list itself, such as a broken file. */
+  problem: string | null;
+}
+
+export function initialState(project: string | null): State {
+  return {
+    project,
+    isEverywhere: false,
+    rows: null,
+    selected: 0,
+    pane: { kind: "log" },
+    log: new LogBuffer(),
+    paused: null,
+    shift: 0,
+    search: "",
+    isTyping: false,
+    notice: null,
+    problem: null,
+  };
+}
+
+export function selectedRow({ rows, selected }: State): Row | undefined {
+  return rows?.[selected];
+}
+
+export function shownNotice({ notice, problem }: State): Notice | null {
+  return notice ?? (problem === null ? null : { tone: "error", text: problem });
+}
+
+/** The selection stays with its service, wherever that is in the new list. */
+export function withRows(state: State, rows: Row[]): State {
+  const selectedKey = selectedRow(state)?.key;
+  const found = rows.findIndex(({ key }) => key === selectedKey);
+  return { ...state, rows, selected: found >= 0 ? found : clamp(state.selected, rows.length - 1) };
+}
+
+/** Into the range from 0 to `most`. */
+export function clamp(value: number, most: number): number {
+  return Math.max(Math.min(value, most), 0);
+}

@@ -1,0 +1,119 @@
+import { basename } from "node:path";
+import stringWidth from "string-width";
+import { formatDuration, formatSize } from "../../config/units.ts";
+import type { ServiceState } from "../../supervisor/shapes.ts";
+import { isReplica, type Row } from "./rows.ts";
+import { type Colour, clip, inverse, type Look, pad, plain } from "./text.ts";
+
+interface Column {
+  heading: string;
+  side: "left" | "right";
+  /** Wide enough for the usual values, so that the table holds still as they change. */
+  width: number;
+  text(row: Row): string;
+  colour?(row: Row): Colour;
+}
+
+const LOOKS: Record<ServiceState, [symbol: string, colour: Colour]> = {
+  healthy: ["●", "green"],
+  running: ["●", "green"],
+  waiting: ["◐", "yellow"],
+  starting: ["◐", "yellow"],
+  stopping: ["◐", "yellow"],
+  backoff: ["◐", "yellow"],
+  unhealthy: ["✗", "red"],
+  failed: ["✗", "red"],
+  missing: ["✗", "red"],
+  stopped: ["○", "dim"],
+  exited: ["○", "dim"],
+};
+
+const GAP = "  ";
+const NARROWEST_NOTE = 8;
+const DROPPED_IN_ORDER = ["PORT", "RESTARTS", "UPTIME", "MEMORY", "CPU", "PROJECT"];
+
+export interface TableView {
+  rows: readonly Row[];
+  selected: number;
+  first: number;
+  height: number;
+  width: number;
+  now: number;
+}
+
+/** The heading, and then the rows in view. */
+export function renderTable(view: TableView, look: Look): string[] {
+  const { rows, selected, first, height, width, now } = view;
+  let columns = columnsOf(view, look);
+  const used = (): number => columns.reduce((sum, column) => sum + GAP.length + column.width, 0);
+  for (const dropped of DROPPED_IN_ORDER)
+    if (used() > width) columns = columns.filter(({ heading }) => heading !== dropped);
+  const room = width - used() - GAP.length;
+  if (room >= NARROWEST_NOTE && rows.some((row) => noteOn(row, now) !== ""))
+    columns.push({ heading: "NOTE", side: "left", width: room, text: (row) => noteOn(row, now), colour: () => "dim" });
+
+  const fit = (text: string, column: Column): string => pad(clip(text, column.width, look), column.width, column.side);
+  const render = (row: Row): string => {
+    const isSelected = row === rows[selected];
+    const cells = columns.map((column) => {
+      const text = fit(column.text(row), column);
+      return column.colour && !isSelected ? look.paint(column.colour(row), text) : text;
+    });
+    if (!isSelected) return GAP + cells.join(GAP);
+    return inverse(pad(`${look.isFancy ? "›" : ">"} ${cells.join(GAP)}`, width), look);
+  };
+  const heading = GAP + columns.map((column) => fit(column.heading, column)).join(GAP);
+  return [look.paint("dim", heading), ...rows.slice(first, first + height).map(render)];
+}
+
+export function between(from: number, to: number): string {
+  const seconds = Math.floor((to - from) / 1000);
+  return seconds < 1 ? "0s" : formatDuration(seconds * 1000);
+}
+
+function columnsOf({ rows, width, now }: TableView, { isFancy }: Look): Column[] {
+  const label = (heading: string, share: number, text: Column["text"]): Column => {
+    const widest = rows.reduce((most, row) => Math.max(most, stringWidth(text(row))), 0);
+    return {
+      heading,
+      side: "left",
+      width: Math.max(Math.min(widest, Math.floor(width * share)), heading.length),
+      text,
+    };
+  };
+  const figure = (heading: string, least: number, value: (row: Row) => string | number | null): Column => {
+    const text = (row: Row): string => `${value(row) ?? "-"}`;
+    return { heading, side: "right", width: Math.max(label(heading, 1, text).width, least), text };
+  };
+  const projectOf = ({ service: { project } }: Row): string => (project === null ? "(user)" : plain(basename(project)));
+  const hasProjects = new Set(rows.map(({ service }) => service.project)).size > 1;
+  return [
+    {
+      ...label("NAME", width < 60 ? 0.4 : 0.25, (row) => (isReplica(row) ? GAP : "") + plain(row.name)),
+      colour: (row) => (isReplica(row) ? "dim" : "bold"),
+    },
+    ...(hasProjects ? [label("PROJECT", 0.15, projectOf)] : []),
+    {
+      heading: "STATE",
+      side: "left",
+      width: isFancy ? 11 : 9,
+      text: ({ status: { state } }) => (isFancy ? `${LOOKS[state][0]} ${state}` : state),
+      colour: ({ status }) => LOOKS[status.state][1],
+    },
+    figure("UPTIME", 7, ({ status }) => status.startedAt && between(Date.parse(status.startedAt), now)),
+    figure("RESTARTS", 0, ({ status }) => status.restarts),
+    figure("CPU", 4, ({ cpu }) => (cpu === null ? null : `${Math.round(cpu)}%`)),
+    figure("MEMORY", 0, ({ status }) => (status.memory === null ? null : formatSize(status.memory))),
+    figure("PORT", 5, ({ status }) => status.port),
+  ];
+}
+
+export function noteOn({ status }: Row, now: number): string {
+  const notes = [
+    status.outdated && "outdated",
+    status.health?.ok === false ? status.health.message : status.reason,
+    status.nextAttemptAt && `next try in ${between(now, Date.parse(status.nextAttemptAt))}`,
+    status.nextRunAt && `next run in ${between(now, Date.parse(status.nextRunAt))}`,
+  ];
+  return plain(notes.filter(Boolean).join("; "));
+}

@@ -1,0 +1,98 @@
+import stringWidth from "string-width";
+
+export type Colour = "bold" | "dim" | "red" | "green" | "yellow" | "cyan";
+
+/** What the terminal can show. */
+export interface Look {
+  /** Whether symbols beyond ASCII are welcome. */
+  isFancy: boolean;
+  hasColour: boolean;
+  paint(colour: Colour, text: string): string;
+}
+
+const ESC = "\x1b";
+export const RESET = `${ESC}[0m`;
+
+/** A control sequence, a string such as a window's title, or a short escape. Any may lack its end. */
+const SEQUENCE = new RegExp(
+  `${ESC}(?:\\[[0-?]*[ -/]*[@-~]?|[\\]PX^_][^\x07${ESC}]*(?:\x07|${ESC}\\\\)?|[ -/]*[0-~]?)`,
+  "g",
+);
+const STYLE = new RegExp(`(${ESC}\\[[\\d;]*m)`);
+const COLOUR_CODE = /^(?:0*|0?[12]|22|[34][0-79]|9[0-7]|10[0-7]|[34]8;.+)$/;
+const graphemes = new Intl.Segmenter();
+
+/** Text from a service, a file or a path, as one line that cannot steer the terminal. */
+export function plain(text: string): string {
+  return text
+    .replace(SEQUENCE, "")
+    .replace(/\t/g, "    ")
+    .replace(/\r?\n/g, " ")
+    .replace(/[\p{Cc}\p{Bidi_Control}\p{Zl}\p{Zp}]/gu, "?");
+}
+
+/** As `plain`, but its colours stay, and end with it. */
+export function coloured(text: string): string {
+  const parts = text.split(STYLE).map((part, index) => (index % 2 === 0 ? plain(part) : coloursOf(part)));
+  return parts.join("") + (parts.length > 1 ? RESET : "");
+}
+
+export function inverse(text: string, { hasColour }: Look): string {
+  return hasColour ? `${ESC}[7m${text}${ESC}[27m` : text;
+}
+
+/** The `width` columns that follow the first `skip`. Colours take no room, and a wide character is never split. */
+export function clip(text: string, width: number, { isFancy }: Look, skip = 0): string {
+  if (width <= 0) return "";
+  const isCut = isWider(text, skip + width);
+  if (!isCut && skip === 0) return text;
+  const end = skip + width - (isCut ? 1 : 0);
+  let column = 0;
+  const visible = (part: string): string => {
+    let kept = "";
+    for (const { segment } of graphemes.segment(part)) {
+      if (column > end) break;
+      const start = column;
+      column += stringWidth(segment);
+      if (column > skip && column <= end) kept += start < skip ? " " : segment;
+    }
+    return kept;
+  };
+  const parts = text.split(STYLE).map((part, index) => (index % 2 === 0 ? visible(part) : part));
+  return parts.join("") + (isCut ? (isFancy ? "…" : ">") : "");
+}
+
+export function pad(text: string, width: number, side: "left" | "right" = "left"): string {
+  const blanks = " ".repeat(Math.max(width - stringWidth(text), 0));
+  return side === "left" ? text + blanks : blanks + text;
+}
+
+/** Breaks plain text between words where it can, and within one where it must. */
+export function wrap(text: string, width: number): string[] {
+  const lines: string[] = [];
+  let line = "";
+  for (const word of text.split(/(?<= )/)) {
+    const isTooLong = stringWidth(word.trimEnd()) > width;
+    for (const piece of isTooLong ? Array.from(graphemes.segment(word), ({ segment }) => segment) : [word]) {
+      if (line !== "" && stringWidth(line + piece.trimEnd()) > width) {
+        lines.push(line.trimEnd());
+        line = "";
+      }
+      line += piece;
+    }
+  }
+  return [...lines, line.trimEnd()];
+}
+
+/** Measuring is slow beyond ASCII, and the start of a long line usually settles it. */
+function isWider(text: string, width: number): boolean {
+  const bare = text.replace(SEQUENCE, "");
+  return stringWidth(bare.slice(0, 2 * width)) > width + 2 || stringWidth(bare) > width;
+}
+
+/** Leaves out blinking, hiding and the like. */
+function coloursOf(style: string): string {
+  const codes = style.slice(2, -1).match(/[34]8;5;\d+|[34]8;2(?:;\d+){3}|\d+/g) ?? ["0"];
+  const kept = codes.filter((code) => COLOUR_CODE.test(code));
+  return kept.length === 0 ? "" : `${ESC}[${kept.join(";")}m`;
+}

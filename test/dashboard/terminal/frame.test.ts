@@ -1,0 +1,60 @@
+import assert from "node:assert/strict";
+import { test } from "node:test";
+import stringWidth from "string-width";
+import { renderFrame } from "../../../src/dashboard/terminal/frame.ts";
+import type { Pane, State } from "../../../src/dashboard/terminal/state.ts";
+import { COLOURFUL, NOW, numbered, PLAIN, service, stateOf } from "./states.ts";
+
+const NOISY = "日本\x1b[2J\x1b]0;title\x07\x9b1A\r\n\b語".repeat(8);
+const explanation = {
+  summary: NOISY,
+  causes: [NOISY, NOISY],
+  exits: [],
+  probe: null,
+  advice: [NOISY],
+  output: { service: NOISY, lines: [NOISY] },
+};
+const PANES = [{ kind: "log" }, { kind: "help", top: 0 }, { kind: "why", top: 0, explanation }] as Pane[];
+
+const screen = (state: State): string => renderFrame(state, { columns: 80, rows: 24 }, PLAIN, NOW).join("\n");
+
+test("80 by 24 holds every column, the log and the hints, in plain ASCII", () => {
+  const text = screen(stateOf([service("web")], ["\x1b[31mhello"]));
+  assert.match(text, /NAME +STATE +UPTIME +RESTARTS +CPU +MEMORY +PORT/);
+  assert.match(text, /> web +running +1m ?5s +2 +- +5MB +3000/);
+  assert.match(text, /hello\n[\s\S]*s start.*q quit$/);
+  assert.match(text, /^[ -~\n]*$/);
+});
+
+test("a long table scrolls to the selected row", () => {
+  const state = stateOf(numbered("job", 40).map((name) => service(name)));
+  assert.match(screen({ ...state, selected: 39 }), /rows 32-40 of 40[\s\S]*> job39/);
+});
+
+test("a search is literal, and leaves only the lines that match", () => {
+  const text = screen({ ...stateOf([service("web")], ["GET /a.b (1)", "GET /axb (1)"]), search: "A.B (" });
+  assert.ok(text.includes("/a.b") && !text.includes("/axb"));
+});
+
+test("at any size a frame fits, and no name, description or output steers the terminal", () => {
+  const services = [service(NOISY, { description: NOISY, reason: NOISY, project: NOISY }), service("web")];
+  const state: State = { ...stateOf(services, [NOISY]), project: NOISY, notice: { tone: "error", text: NOISY } };
+  for (const pane of PANES)
+    for (const columns of [1, 2, 9, 30, 80, 200])
+      for (const rows of [1, 2, 3, 5, 7, 10, 24]) {
+        const lines = renderFrame({ ...state, pane }, { columns, rows }, COLOURFUL, NOW);
+        assert.equal(lines.length, rows);
+        for (const line of lines) {
+          assert.ok(stringWidth(line) <= columns, line);
+          assert.doesNotMatch(line.replaceAll("\x1b", "ESC").replace(/ESC\[[\d;]*m/g, ""), /ESC|\p{Cc}/u);
+        }
+      }
+});
+
+test("a long error is wrapped, so that its hint can be read", () => {
+  const text = `${"it failed ".repeat(12)}; try this`;
+  assert.match(
+    screen({ ...stateOf([service("web")]), notice: { tone: "error", text } }),
+    /! it failed.*\n.*try this\n/,
+  );
+});

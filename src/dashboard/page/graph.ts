@@ -23,10 +23,10 @@ export function dependencyGraph(
       columns.set(to, Math.min(Math.max(columns.get(to) ?? 0, (columns.get(from) ?? 0) + 1), nodes.length));
   const rows = (column: number | undefined): ServiceStatus[] => nodes.filter((node) => columns.get(node) === column);
   const tallest = Math.max(...nodes.map((node) => rows(columns.get(node)).length));
-  const placeOf = (node: ServiceStatus): [number, number] => {
-    const beside = rows(columns.get(node));
-    return [1 + (columns.get(node) ?? 0) * ACROSS, 1 + (beside.indexOf(node) + (tallest - beside.length) / 2) * DOWN];
-  };
+  const placeOf = (node: ServiceStatus): [number, number] => [
+    1 + (columns.get(node) ?? 0) * ACROSS,
+    1 + rows(columns.get(node)).indexOf(node) * DOWN,
+  ];
   // An edge that another way implies would run through the services on that way.
   const reaches = (from: ServiceStatus, to: ServiceStatus): boolean => {
     const seen = new Set(edges.flatMap((edge) => (edge.from === from && edge.to !== to ? [edge.to] : [])));
@@ -38,15 +38,23 @@ export function dependencyGraph(
     .map(({ from, to }) => {
       const [[left, high], [right, low]] = [placeOf(from), placeOf(to)];
       const [x1, y1, x2, y2] = [left + WIDTH, high + HEIGHT / 2, right - 2, low + HEIGHT / 2];
-      return shape("path", { d: `M${x1} ${y1}C${x1 + 24} ${y1} ${x2 - 28} ${y2} ${x2} ${y2}m-5 -4l5 4l-5 4` });
+      // It keeps to its own row until the last gap.
+      const bend = Math.max(x1, right - (ACROSS - WIDTH));
+      return shape("path", {
+        d: `M${x1} ${y1}H${bend}C${bend + 24} ${y1} ${x2 - 28} ${y2} ${x2} ${y2}m-5 -4l5 4l-5 4`,
+      });
     });
   const boxes = nodes.map((node) =>
     shape(
       "g",
-      { class: toneOf(node), transform: `translate(${placeOf(node)})` },
+      { class: node.up ? "good" : toneOf(node), transform: `translate(${placeOf(node)})` },
       shape("title", {}, `${node.name}: ${node.state}`),
       shape("rect", { width: WIDTH, height: HEIGHT, rx: 7 }),
-      shape("text", { class: "sign", x: 16, y: 19 }, { good: "✓", busy: "…", bad: "✕", idle: "–" }[toneOf(node)]),
+      shape(
+        "text",
+        { class: "sign", x: 16, y: 19 },
+        { good: "✓", busy: "…", bad: "✕", idle: "–" }[node.up ? "good" : toneOf(node)],
+      ),
       shape(
         "text",
         { x: 29, y: 19.5 },

@@ -15,18 +15,18 @@ const TONE_AFTER: Record<ServiceEventType, Tone> = {
 };
 
 /** A line that is scaled to its own highest value, or to `least` if that is more. */
-export function sparkline(values: readonly (number | null)[], least: number, label: string): SVGElement {
+export function sparkline(values: readonly (number | null)[], least: number, label: string): SVGElement | null {
   const top = Math.max(least, ...values.map((value) => value ?? 0)) * 1.15;
   const points = values.map(
     (value, index) =>
       `${((100 * index) / Math.max(values.length - 1, 1)).toFixed(1)},${(19 - (18 * (value ?? 0)) / top).toFixed(1)}`,
   );
-  const isDrawn = values.length > 1 && values.some((value) => value !== null);
+  if (values.length < 2 || values.every((value) => value === null)) return null;
   return shape(
     "svg",
     { class: "spark", viewBox: "0 0 100 20", preserveAspectRatio: "none", role: "img", "aria-label": label },
-    isDrawn && shape("polygon", { points: `0,20 ${points.join(" ")} 100,20` }),
-    isDrawn && shape("polyline", { points: points.join(" ") }),
+    shape("polygon", { points: `0,20 ${points.join(" ")} 100,20` }),
+    shape("polyline", { points: points.join(" ") }),
   );
 }
 

@@ -1,0 +1,31 @@
+// `npm run bench -- [PART…]`. docs/performance.md gives the method.
+import { spawnSync } from "node:child_process";
+import { cpus } from "node:os";
+import { markdownTable } from "../src/cli/output/markdown.ts";
+import { atScale, tailOfLogs, underProbes, whenIdle, withPlugins } from "./alone.ts";
+import { comparePeers } from "./peers.ts";
+
+const PARTS: Record<string, () => Promise<string[][]>> = {
+  peers: comparePeers,
+  plugins: withPlugins,
+  scale: atScale,
+  idle: whenIdle,
+  logs: tailOfLogs,
+  probes: underProbes,
+};
+
+const asked = process.argv.length > 2 ? process.argv.slice(2) : Object.keys(PARTS).filter((name) => name !== "probes");
+const missing = asked.includes("peers")
+  ? ["pm2", "supervisord"].filter((program) => spawnSync("sh", ["-c", `command -v ${program}`]).status !== 0)
+  : [];
+if (process.platform !== "linux") throw new Error("the benchmark reads /proc, and needs Linux");
+if (asked.some((name) => !Object.hasOwn(PARTS, name)))
+  throw new Error(`the parts are ${Object.keys(PARTS).join(", ")}`);
+if (missing.length > 0)
+  throw new Error(`put ${missing.join(" and ")} on the PATH: npm install -g pm2; apt-get install supervisor`);
+
+console.log(`Node ${process.versions.node} on ${cpus().length} × ${cpus()[0]?.model}\n`);
+for (const name of asked) {
+  const [headings = [], ...rows] = (await PARTS[name]?.()) ?? [];
+  console.log(`${markdownTable(headings, rows)}\n`);
+}

@@ -1,0 +1,91 @@
+import { existsSync } from "node:fs";
+import { setTimeout as sleep } from "node:timers/promises";
+import { fileURLToPath } from "node:url";
+import { Stage } from "./stage.ts";
+
+/** How to do the same work under each. All restart a service that ends, and keep its output in a file. */
+export interface Supervisor {
+  name: string;
+  declare(stage: Stage, commands: readonly string[]): void;
+  start: readonly string[];
+  list: readonly string[];
+  end(stage: Stage): Promise<unknown>;
+}
+
+export const ZUSH = [process.execPath, fileURLToPath(new URL("../dist/zush.cjs", import.meta.url))];
+
+/** `keys` are added to each service. */
+export function zush({ daemon = "auto", keys = "" } = {}): Supervisor {
+  return {
+    name: "zush",
+    declare(stage, commands) {
+      const services = commands.map(
+        (command, index) => `[services.s${index}]\ncommand = ["${command}"]\nauto_restart = true\n${keys}\n`,
+      );
+      stage.write("zush.toml", `daemon = "${daemon}"\n${services.join("")}`);
+    },
+    start: [...ZUSH, "up", "-d"],
+    list: [...ZUSH, "services", "--format", "text"],
+    end: (stage) => stage.run([...ZUSH, "down"]).finally(() => stage.run([...ZUSH, "daemon", "stop"])),
+  };
+}
+
+export const pm2: Supervisor = {
+  name: "pm2",
+  declare: (stage, commands) =>
+    stage.write(
+      "apps.json",
+      JSON.stringify(commands.map((script, index) => ({ name: `s${index}`, script, interpreter: "none" }))),
+    ),
+  start: ["pm2", "start", "apps.json"],
+  list: ["pm2", "list"],
+  end: (stage) => stage.run(["pm2", "kill"]),
+};
+
+export const supervisord: Supervisor = {
+  name: "supervisord",
+  declare(stage, commands) {
+    const own = `[supervisord]\nchildlogdir=%(here)s\n[unix_http_server]\nfile=%(here)s/socket\n[supervisorctl]\nserverurl=unix://%(here)s/socket
+[rpcinterface:supervisor]\nsupervisor.rpcinterface_factory=supervisor.rpcinterface:make_main_rpcinterface\n`;
+    stage.write(
+      "s.conf",
+      own + commands.map((command, index) => `[program:s${index}]\ncommand=${command}\nautorestart=true\n`).join(""),
+    );
+  },
+  start: ["supervisord", "-c", "s.conf"],
+  list: ["supervisorctl", "-c", "s.conf", "status"],
+  async end(stage) {
+    await stage.run(["supervisorctl", "-c", "s.conf", "shutdown"]);
+    while (existsSync(`${stage.folder}/supervisord.pid`)) await sleep(50);
+  },
+};
+
+/** Gives `work` a fresh stage, and ends whatever it has started there. */
+export async function onStage<Result>(
+  supervisor: Supervisor,
+  commands: (stage: Stage) => string[],
+  work: (stage: Stage) => Promise<Result>,
+): Promise<Result> {
+  const stage = new Stage();
+  try {
+    supervisor.declare(stage, commands(stage));
+    return await work(stage);
+  } finally {
+    await supervisor.end(stage);
+    stage.remove();
+  }
+}
+
+export function idle(count: number): (stage: Stage) => string[] {
+  return (stage) => Array.from({ length: count }, () => stage.idle);
+}
+
+/** From SIGKILL of a settled service until its successor has reported. Each round kills another. */
+export async function timeRecovery(stage: Stage, pid = 0): Promise<number> {
+  if (!(pid > 1)) throw new Error("there is no service to kill");
+  await sleep(700);
+  const began = performance.now();
+  process.kill(pid, "SIGKILL");
+  await stage.reports(1);
+  return performance.now() - began;
+}

@@ -1,5 +1,7 @@
 // Bundles the command into dist/, which then needs no node_modules.
+
 import { execFileSync } from "node:child_process";
+import { createHash } from "node:crypto";
 import {
   chmodSync,
   copyFileSync,
@@ -67,9 +69,18 @@ const separateFiles = {
 const results = await Promise.all([
   build({
     ...shared,
-    entryPoints: { zush: "src/cli/main.ts" },
-    banner: { js: `#!/usr/bin/env node\n${shared.banner.js}` },
+    // One function, for src/cli/launcher.ts to call.
+    entryPoints: { command: "src/cli/main.ts" },
+    banner: { js: `(function (require, __filename) {${shared.banner.js}` },
+    footer: { js: "})" },
+    minifyWhitespace: true,
+    lineLimit: 200,
     plugins: [separateFiles],
+  }),
+  build({
+    ...shared,
+    entryPoints: { zush: "src/cli/launcher.ts" },
+    banner: { js: '#!/usr/bin/env node\n"use strict";' },
   }),
   build({
     ...shared,
@@ -98,6 +109,17 @@ await build({
   logLevel: "warning",
 });
 
+const command = readFileSync(join(draft, "command.cjs"), "utf8").replace(
+  /[^\0-\x7f]/g,
+  (character) => `\\u${character.charCodeAt(0).toString(16).padStart(4, "0")}`,
+);
+const digest = createHash("sha256").update(command).digest("hex").slice(0, 16);
+writeFileSync(join(draft, "command.cjs"), `${command}// ${digest}\n`);
+mkdirSync(join(draft, "compiled"));
+writeFileSync(
+  join(draft, "compiled/README.txt"),
+  "Compiled code, for each version of Node that has run zush. It is safe to delete.\n",
+);
 chmodSync(join(draft, "zush.cjs"), 0o755);
 copyFileSync(join(root, "src/supervisor/keeper/keeper.sh"), join(draft, "keeper.sh"));
 writeFileSync(join(draft, "THIRD-PARTY-NOTICES.txt"), notices(results));
@@ -116,6 +138,8 @@ for (const name of readdirSync(draft, { recursive: true })) {
   }
 }
 rmSync(draft, { recursive: true });
+for (const name of readdirSync(join(root, "dist/compiled")))
+  if (name !== "README.txt" && !name.startsWith(digest)) rmSync(join(root, "dist/compiled", name), { force: true });
 
 /** The declarations that the library's entry reaches. They must import no package, because none is installed with it. */
 function writeTypes() {

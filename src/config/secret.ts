@@ -53,14 +53,16 @@ export function holdsSecret(text: string): boolean {
   return redact(text).includes(REDACTED);
 }
 
+const TELLING_NAME =
+  /secret|passw(or)?d|passphrase|credential|requirepass|(^|[\W_])(token|pass|(api|access|private|signing|app)[\W_]?key)($|[\W_])|\w_pwd$/i;
+/** Such a name says something about a secret, and holds none. */
+const ABOUT_ONE = /^--?no-|[\W_](file|path|dir|url|uri|ttl|timeout|length|expiry|enabled|through|header|type)$/i;
+const TELLING_URL = /:\/\/([^/\s:]*:[^/\s]+|\w{16,})@/;
+
 /** A guess from a variable's or a key's name, or from a password in a URL. */
 export function looksSecret(name: string, value = ""): boolean {
   const words = name.replace(/([a-z])([A-Z])/g, "$1_$2");
-  const isTelling =
-    /secret|passw(or)?d|passphrase|credential|(^|[\W_])(token|pass|(api|access|private|signing|app)[\W_]?key)($|[\W_])/i.test(
-      words,
-    );
-  // A short value under such a name is more likely the name of a column.
-  const isKey = /_PWD$/.test(name) || (/_KEY$/.test(name) && !/PUBLIC/.test(name) && value.length >= 12);
-  return isKey || (isTelling && !/[\W_](file|path|dir)$/i.test(words)) || /:\/\/[^/\s:]*:[^/\s@]+@/.test(value);
+  // A short value under such a name is more likely the name of a column, or a switch.
+  const isKey = /(_KEY|WEBHOOK(_URL)?)$/.test(name) && !/PUBLIC/.test(name) && value.length >= 12;
+  return isKey || (TELLING_NAME.test(words) && !ABOUT_ONE.test(words)) || TELLING_URL.test(value);
 }

@@ -6,6 +6,7 @@ import { sandbox } from "../support/sandbox.ts";
 /** As Docker's reference describes these commands. A container is a file in the folder of the call. */
 const DOCKER = `#!/bin/sh
 echo "$*" >> calls
+[ ! -e unreachable ] || { echo "Cannot connect to the Docker daemon" >&2; exit 1; }
 for service; do :; done
 [ "$service" = db ] || { echo "no such service: $service" >&2; exit 1; }
 case "$*" in
@@ -59,4 +60,22 @@ test("a name that is a flag, two managers, or a scope without systemd is exit 2"
     box.declare({ db: { control } });
     assert.equal((await box.zush("services db --start")).code, 2, JSON.stringify(control));
   }
+});
+
+test("exec leaves a container that it found running, and none can be scaled", async (t) => {
+  const box = sandbox(t, { db: { control: { compose: "db" } } });
+  const changes = withDocker(box);
+  box.write("container");
+  await box.ok("exec db -- true");
+  assert.deepEqual([(await box.zush("services db --scale 2")).code, changes()], [2, []]);
+});
+
+test("an engine that cannot be reached is not taken for a container that has stopped", async (t) => {
+  const box = sandbox(t, { db: { control: { compose: "db" }, auto_restart: true } });
+  withDocker(box);
+  await box.start("db");
+  box.write("unreachable");
+  const { json, stderr } = await box.ok("sweep");
+  assert.deepEqual([json.restarted, /Cannot connect/.test(stderr)], [[], true]);
+  assert.match((await box.zush("services db --stop")).error.message, /may still be running/);
 });

@@ -1,4 +1,3 @@
-import stringWidth from "string-width";
 import { type Colour, printable, type Style } from "./style.ts";
 
 export type Cell = string | { text: string; colour: Colour };
@@ -33,4 +32,11 @@ function shorten(text: string, width: number): string {
   const kept = [...text].slice(0, width);
   while (stringWidth(kept.join("")) >= width) kept.pop();
   return `${kept.join("")}…`;
+}
+
+/** The library takes longer to load than the rest of a command, and most tables can do without it. */
+function stringWidth(text: string): number {
+  return /^[ -~●◐✗○…]*$/.test(text)
+    ? text.length
+    : (require("string-width") as typeof import("string-width")).default(text);
 }

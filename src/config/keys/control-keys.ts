@@ -25,8 +25,16 @@ type Control = v.InferOutput<typeof controlSchema>;
 /** Pulling an image takes its time, and both managers give a service longer to stop than zush would. */
 export const MANAGED_TIMEOUTS = { start_timeout: 300_000, stop_timeout: 120_000 };
 
+/** The exit code by which a `status` command says that it could not find out. */
+export const CANNOT_TELL = 125;
+
 /** `ps` exits 0 whether or not it has found a container. */
-const IS_RUNNING = 'test -n "$(docker compose ps --status running --quiet "$1")"';
+const IS_RUNNING = `found=$(docker compose ps --status running --quiet "$1") || exit ${CANNOT_TELL}; test -n "$found"`;
+
+/** Whether another manager runs it, and zush only asks that one. */
+export function isManaged({ compose, systemd }: Control): boolean {
+  return (compose ?? systemd) !== undefined;
+}
 
 /** The commands that `compose` or `systemd` stands for, under those that were written. Null for any other control. */
 export function managedControl(control: Control): Control | null {

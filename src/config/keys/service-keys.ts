@@ -165,6 +165,8 @@ export function parseService(keys: unknown): ServiceDefinition {
   const definition = validate(serviceSchema, keys);
   const managed = managedControl(definition.control);
   if (managed) {
+    if (definition.replicas > 1)
+      throw new KeyProblem(["replicas"], "does not go with a compose or systemd control", "remove it");
     definition.control = managed;
     definition.start_timeout ??= MANAGED_TIMEOUTS.start_timeout;
     if (!Object.hasOwn(keys as object, "stop_timeout")) definition.stop_timeout = MANAGED_TIMEOUTS.stop_timeout;

@@ -153,7 +153,7 @@ function nameOf({ name }: Exchange): string {
 
 /** Only a project that zush knows already, so that no request can have the file of any other folder run. */
 async function projectOf({ query, gateway }: Exchange): Promise<string | null | undefined> {
-  const project = query.get("project");
+  const project = query.get("project")?.replace(/(?<=.)\/+$/, "") ?? null;
   if (project === null || project === "") return project === "" ? null : undefined;
   if ((await listEverywhere(gateway)).some((service) => service.project === project)) return project;
   throw new Refusal(404, "unknown-project", "no such project is on record", "GET /api/services shows those that are");

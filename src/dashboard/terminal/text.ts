@@ -11,7 +11,7 @@ export interface Look {
 }
 
 const ESC = "\x1b";
-export const RESET = `${ESC}[0m`;
+const RESET = `${ESC}[0m`;
 
 /** A control sequence, a string such as a window's title, or a short escape. Any may lack its end. */
 const SEQUENCE = new RegExp(

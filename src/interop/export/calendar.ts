@@ -7,6 +7,10 @@ export function hasDayRule(cron: string): boolean {
   return !cron.trim().startsWith("@") && /[LW#+]/i.test(cron.replace(/JUL|WED/gi, ""));
 }
 
+export function weekdaysOf(cron: string): number[] {
+  return new CronPattern(cron.trim()).dayOfWeek.flatMap((flag, day) => (flag ? [day] : []));
+}
+
 /** A cron expression as systemd's calendar events. It takes two where cron means a day of the month or a weekday. */
 export function calendarEvents(cron: string, timezone: string | undefined): string[] {
   const { second, minute, hour, day, month, dayOfWeek, starDOM, starDOW } = new CronPattern(cron.trim());

@@ -1,6 +1,6 @@
 import type { Declaration } from "../../config/declaration.ts";
 import { type Schedule, scheduleOf } from "../../config/keys/schedule-keys.ts";
-import { hasDayRule } from "./calendar.ts";
+import { hasDayRule, weekdaysOf } from "./calendar.ts";
 import { containerCommand, escapeDollars } from "./container.ts";
 import { podProbes } from "./kubernetes-probes.ts";
 import { tcpScript } from "./probes.ts";
@@ -103,11 +103,9 @@ function timetableOf(program: Program, { cron, timezone, catch_up }: Schedule, i
     program.warn("its schedule loses its seconds, since a CronJob has none");
   if (hasDayRule(cron)) program.warn("it is suspended, since a CronJob cannot follow L, W, # or + in a schedule");
   if (timezone === undefined) program.warn("its schedule names no timezone, so that of the cluster counts");
-  // Its Sunday is only 0.
-  const weekday = fields
-    .at(-1)
-    ?.replace(/(\d)-7\b/g, "$1-6,0")
-    .replace(/(?<![\d/])7\b/g, "0");
+  // Its Sunday is only 0, so a range cannot end there.
+  const written = fields.at(-1) ?? "";
+  const weekday = fields.length > 1 && /7|-SUN/i.test(written) ? weekdaysOf(cron).join(",") : written;
   return {
     schedule: hasDayRule(cron) ? "@yearly" : [...fields.slice(-5, -1), weekday].join(" "),
     timeZone: timezone,
@@ -184,7 +182,9 @@ function variablesOf(program: Program, secret: string): object {
   ];
   const envFrom = program.envFiles.map(({ path }, index) => {
     const name = `${secret}-env${index > 0 ? `-${index + 1}` : ""}`;
-    program.warn(`create the Secret ${name} from ${path}, with kubectl create secret generic --from-env-file`);
+    program.warn(
+      `create the Secret ${name} from ${path}, with kubectl create secret generic --from-env-file, which reads no quotes, export or \${…}`,
+    );
     return { secretRef: { name } };
   });
   return { env: env.length > 0 ? env : undefined, envFrom: envFrom.length > 0 ? envFrom : undefined };

@@ -70,7 +70,8 @@ export class Program {
     if (port === "auto")
       return this.#hosts ? CONTAINER_PORT : (this.#stack.autoPorts.get(service)?.[instance] ?? CONTAINER_PORT);
     const first = parsePort(/:-(\d+)\}$/.exec(`${port}`)?.[1] ?? port) ?? CONTAINER_PORT;
-    if (typeof port === "string" && service === this.#name) this.warn(`its port is fixed at ${first}`);
+    if (typeof port === "string" && service === this.#name)
+      this.warn(`its port is fixed at ${first}, whatever its variables say`);
     return first + instance;
   }
 
@@ -162,7 +163,13 @@ export class Program {
   }
 
   #expand(text: string): string {
-    const withHosts = text.replace(
+    const withPeers = text.replace(/(?:localhost|127\.0\.0\.1):(\d+)/g, (whole, port: string) => {
+      const peer = [...(this.#hosts?.keys() ?? [])].find(
+        (other) => other !== this.#name && `${this.#stack.services.get(other)?.definition.port}` === port,
+      );
+      return peer === undefined ? whole : `${this.#hosts?.get(peer)}:${port}`;
+    });
+    const withHosts = withPeers.replace(
       /(localhost:|127\.0\.0\.1:|\$)?\$\{services\.([^}]+)\.port\}/g,
       (whole, local: string | undefined, peer: string) => {
         const host = this.#hosts?.get(peer);
@@ -184,11 +191,12 @@ export class Program {
   }
 
   #addVariable(variable: string, written: string): void {
+    const literal = written.replace(/\$\{[^}]*\}|^Bearer /g, "");
+    // Of a URL, only the password is taken out.
     const isLiteralSecret =
-      written !== "" &&
-      !written.includes("${env.") &&
-      !/^(true|false|\d{1,3})$/.test(written) &&
-      looksSecret(variable, written.includes("://") ? "" : written);
+      /\w/.test(literal) &&
+      !/^(true|false|yes|no|\d{1,3})$/.test(written) &&
+      looksSecret(variable, /:\/\/[^/]*@/.test(written) ? "" : literal);
     if (isLiteralSecret) this.#secrets.set(written, variable);
     const value = this.#expand(
       isLiteralSecret ? `\${env.${variable}}` : replaceSecrets(written, (secret) => this.#hide(secret)),
@@ -206,6 +214,8 @@ export class Program {
       this.envFiles.some(({ names }) => names.includes(variable));
     // The system sets these for every process.
     if (isThere || /^(HOME|PATH)$/.test(variable)) return;
+    if (fallback !== null && (this.inputs.get(variable) ?? fallback) !== fallback)
+      this.warn(`it has two defaults for ${variable}, and only the first counts`);
     this.inputs.set(variable, this.inputs.get(variable) ?? (looksSecret(variable, fallback ?? "") ? null : fallback));
   }
 

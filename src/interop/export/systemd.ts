@@ -28,6 +28,18 @@ export const systemd: ExportTarget = {
         ? Array.from({ length: definition.replicas }, (_, instance) => unitsOf(stack, name, instance)).flat()
         : [],
     );
+    for (const [
+      name,
+      {
+        definition: { control },
+      },
+    ] of stack.services) {
+      if (control.systemd !== undefined)
+        stack.warn(
+          name,
+          `these units can wait for ${control.systemd} only if they are ${control.scope ?? "system"} units too`,
+        );
+    }
     const clash = files.find(({ name }, index) => files.findIndex((other) => other.name === name) !== index);
     if (clash)
       throw new UsageError("name-clash", `two services would have the unit ${clash.name}`, {

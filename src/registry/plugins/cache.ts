@@ -16,7 +16,7 @@ export function cacheFolder({ stateDirectory }: Storage): string {
   return join(stateDirectory, "cache");
 }
 
-export function manifestFile(storage: Storage): string {
+function manifestFile(storage: Storage): string {
   return join(cacheFolder(storage), "manifests.json");
 }
 

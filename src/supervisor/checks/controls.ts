@@ -1,4 +1,5 @@
 import { isCallback } from "../../config/declaration.ts";
+import { CANNOT_TELL } from "../../config/keys/control-keys.ts";
 import type { CallbackName, CallbackResult, Requests } from "../extensions.ts";
 import { definitionOf } from "../launch/launch.ts";
 import { observeRun } from "../lifecycle/observe.ts";
@@ -34,7 +35,8 @@ export async function askStatus(subject: Subject): Promise<StatusAnswer | null> 
   const timeout = health?.timeout ?? STATUS_TIME;
   if (isCallback(control.status)) return readAnswer(await callControl(subject, "status", { timeout }));
   const result = await runCommand(subject, control.status, ["control", "status"], { timeout });
-  const state = result.code === null ? "sick" : result.code === 0 ? "up" : "down";
+  const state =
+    result.code === null ? "sick" : result.code === 0 ? "up" : result.code === CANNOT_TELL ? "unknown" : "down";
   return { state, message: `control.status ${describeResult(result)}` };
 }
 

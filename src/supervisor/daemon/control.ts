@@ -11,6 +11,8 @@ import { DAEMON_FILE, daemonPaths, findDaemon, installedBuild, readCard, VERSION
 
 /** The daemon outlives its caller, so it is given nothing of the caller's that it does not need. */
 const PASSED_ON = /^(PATH|HOME|TZ|NODE_EXTRA_CA_CERTS|ZUSH_(PROCESS_TABLE|KEEPER_SHELL))$/;
+/** It mostly waits, so the optimising compiler and a large young generation would only cost memory. */
+const THRIFT = ["--no-opt", "--max-semi-space-size=1", "--v8-pool-size=1"];
 const START_TIME = 10_000;
 const STOP_TIME = 3000;
 
@@ -52,7 +54,7 @@ export async function startDaemon(storage: Storage, environment: Environment): P
   mkdirSync(folder, { recursive: true, mode: 0o700 });
   const output = openSync(messages, "a", 0o600);
   const passedOn = Object.entries(environment).filter(([name]) => PASSED_ON.test(name));
-  const child = spawn(process.execPath, [DAEMON_FILE, storage.stateDirectory, storage.configFile], {
+  const child = spawn(process.execPath, [...THRIFT, DAEMON_FILE, storage.stateDirectory, storage.configFile], {
     cwd: "/",
     detached: true,
     // Its own marker keeps it from counting as part of a service that it was started from.

@@ -20,6 +20,7 @@ export interface DaemonCard {
 /** The bundled programs, which lie beside the bundle that this module is part of. */
 export const COMMAND_FILE = fileURLToPath(new URL("zush.cjs", import.meta.url));
 export const DAEMON_FILE = fileURLToPath(new URL("daemon.cjs", import.meta.url));
+const BUNDLE_FILE = fileURLToPath(new URL("command.cjs", import.meta.url));
 export const VERSION: string = manifest.version;
 
 export function daemonPaths({ stateDirectory }: Storage): {
@@ -62,7 +63,7 @@ export function readCard(storage: Storage, { pid }: ProcessId): DaemonCard | nul
 
 /** Null while the files are missing, as in the middle of an upgrade. */
 export function installedBuild(): string | null {
-  const files = [COMMAND_FILE, DAEMON_FILE].map((file) => statSync(file, { throwIfNoEntry: false }));
+  const files = [BUNDLE_FILE, DAEMON_FILE].map((file) => statSync(file, { throwIfNoEntry: false }));
   return files.every(Boolean)
     ? [DAEMON_FILE, ...files.map((stats) => `${stats?.size}@${stats?.ctimeMs}`)].join(" ")
     : null;

@@ -1,4 +1,8 @@
+import { subjectOf } from "../checks/commands.ts";
+import { askStatus, saysUp } from "../checks/controls.ts";
 import type { Context } from "../context.ts";
+import { definitionOf } from "../launch/launch.ts";
+import { newRunId } from "../processes/marker.ts";
 import { borrow } from "../store/loan.ts";
 import { neededByOthers } from "./order.ts";
 import type { Step } from "./start-order.ts";
@@ -17,11 +21,12 @@ export async function borrowAll(
   const loans = await Promise.all(
     plan.map(async (step) => {
       const { desired, up, state } = await inspectReplica(context, step.target, { probe: false });
+      const isDown = desired !== "running" || (!up && ENDED.includes(state));
       return {
         step,
         giveBack: await borrow(
           step.target.folder,
-          step.launch !== null && (desired !== "running" || (!up && ENDED.includes(state))),
+          step.launch !== null && isDown && !(await runsAlready(context, step)),
         ),
       };
     }),
@@ -38,4 +43,10 @@ export async function borrowAll(
       context.report("warning", target.folder.name, "it is left running, because another service depends on it");
     return unneeded.filter((step) => !kept.includes(step)).map(({ target }) => target);
   };
+}
+
+/** What a control finds running is only adopted, and so is not this command's to stop. */
+async function runsAlready(context: Context, { target, launch }: Step): Promise<boolean> {
+  if (launch === null || definitionOf(launch).control.start === undefined) return false;
+  return saysUp(await askStatus(subjectOf(context, target.folder, launch, { id: newRunId(), main: null })));
 }

@@ -1,5 +1,6 @@
 import { isDeclaration } from "../../config/declaration.ts";
 import { KeyProblem, toZushError, UsageError, type ZushError } from "../../config/errors.ts";
+import { isManaged } from "../../config/keys/control-keys.ts";
 import type { Context } from "../context.ts";
 import { obstacleTo } from "../effects/spawn.ts";
 import { autoPortOf } from "../launch/auto-port.ts";
@@ -42,6 +43,9 @@ export async function planStart(context: Context, targets: readonly Target[], or
       await target.refresh();
       if (!named.has(target.folder.path) || !order.restart?.(target)) await target.keepProfile();
       const { declaration } = target;
+      const isScaled = named.has(target.folder.path) && typeof order.count === "number" && order.count > 1;
+      if (isScaled && isDeclaration(declaration) && isManaged(declaration.definition.control))
+        throw new UsageError("usage", `${target.folder.name} is run by Compose or systemd, and zush cannot scale it`);
       for (const dependency of await target.dependencies()) {
         const from = trail.findIndex(({ folder }) => folder.path === dependency.folder.path);
         if (from >= 0 && isDeclaration(declaration)) {
@@ -57,7 +61,12 @@ export async function planStart(context: Context, targets: readonly Target[], or
     }
     trail.pop();
     const isNamed = named.has(target.folder.path);
-    const steps = stepsOf(target, isNamed ? order : {}).map((step) => ({ ...step, isNamed, dependencies, error }));
+    const steps = stepsOf(target, isNamed && error === null ? order : {}).map((step) => ({
+      ...step,
+      isNamed,
+      dependencies,
+      error,
+    }));
     services.set(target.folder.path, steps);
     return steps;
   };

@@ -20,6 +20,8 @@ export interface ServiceFolder {
 
 export const USER_SCOPE = "user";
 
+const scopeNames = new Map<string, string>();
+
 export function serviceFolder(storage: Storage, project: string | null, name: string): ServiceFolder {
   return folderIn(scopePath(storage, project), project, name);
 }
@@ -85,9 +87,10 @@ export function allScopes(storage: Storage): string[] {
 
 export function scopePath(storage: Storage, project: string | null): string {
   if (project === null) return join(servicesRoot(storage), USER_SCOPE);
-  const label = basename(project).replace(/\W+/g, "_").slice(0, 32);
-  const digest = createHash("sha256").update(project).digest("hex").slice(0, 16);
-  return join(servicesRoot(storage), `${label}-${digest}`);
+  let name = scopeNames.get(project);
+  name ??= `${basename(project).replace(/\W+/g, "_").slice(0, 32)}-${createHash("sha256").update(project).digest("hex").slice(0, 16)}`;
+  scopeNames.set(project, name);
+  return join(servicesRoot(storage), name);
 }
 
 function subfolders(path: string): string[] {

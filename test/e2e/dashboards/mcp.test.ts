@@ -240,5 +240,5 @@ test("--dry-run lists the tools, and no input ends it at once", async (t) => {
 
 test("the SDK is in a file of its own", () => {
   const holdsSdk = (file: string): boolean => /ZodError|jsonrpc/.test(readFileSync(join(ROOT, "dist", file), "utf8"));
-  assert.deepEqual(["zush.cjs", "index.cjs", "daemon.cjs", "mcp-sdk.cjs"].filter(holdsSdk), ["mcp-sdk.cjs"]);
+  assert.deepEqual(["command.cjs", "index.cjs", "daemon.cjs", "mcp-sdk.cjs"].filter(holdsSdk), ["mcp-sdk.cjs"]);
 });

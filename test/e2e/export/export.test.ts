@@ -133,3 +133,41 @@ test("a pod's command, expanded as the kubelet does it, gives the program its ar
   assert.equal(code, 0, stderr);
   assert.deepEqual(readReport(box), expectedReport());
 });
+
+test("a secret is found in its common places, and what only sounds like one is kept", async (t) => {
+  const env = {
+    A: "pg://u:hunter$$1@h/x",
+    B: "pg://u:p@hunter@h/x",
+    API_TOKEN: "hunter-${env.STAGE}",
+    J: '{"password":"hunter"}',
+    SLACK_WEBHOOK: "https://hooks.test/hunter",
+    SENTRY_DSN: "https://hunter0123456789ab@s.test/1",
+    TOKEN_TTL: "kept1",
+    PASS_THROUGH: "kept2",
+    TOKEN_URL: "http://kept3/",
+  };
+  const commands = [
+    "a --password='hunter$b'",
+    "redis-server --requirepass hunter",
+    "redis-cli -a hunter",
+    ["redis-cli", "-a", "hunter"],
+    "mysql -phunter",
+    ["mysql", "-phunter"],
+    "curl -H 'X-Api-Key: hunter'",
+    "a --no-token kept4 --token $KEPT5",
+  ];
+  const box = sandbox(t, Object.fromEntries(commands.map((command, index) => [`s${index}`, { command, env }])));
+  const { stdout } = await box.ok("export compose");
+  assert.doesNotMatch(stdout, SECRETS);
+  assert.equal(new Set(stdout.match(/kept\d/gi)).size, 5);
+});
+
+test("in a cluster, Sunday is 0 and localhost is another service's host", async (t) => {
+  const job = (schedule) => ({ command: "true", task: true, schedule, env: { DB: "redis://localhost:6379/0" } });
+  const box = sandbox(t, { a: job("0 0 * * 1-7/2"), b: job("0 0 * * FRI-SUN"), db: { command: "serve", port: 6379 } });
+  const [a, b] = documentsOf(await box.ok("export kubernetes"));
+  assert.deepEqual([a.spec.schedule, b.spec.schedule], ["0 0 * * 0,1,3,5", "0 0 * * 0,5,6"]);
+  assert.deepEqual(a.spec.jobTemplate.spec.template.spec.containers[0].env, [
+    { name: "DB", value: "redis://db:6379/0" },
+  ]);
+});

@@ -21,8 +21,9 @@ export type Supplied = Record<string, unknown>;
 
 const ENDINGS = [".ts", ".mts", ".cts", ".js", ".mjs", ".cjs", ".json"];
 const PARAMETERS = ["exports", "require", "module", "__filename", "__dirname", "jitiImport", "jitiESMResolve"];
-/** Spelled so that the bundler leaves it an `import`. */
-const nativeImport = new Function("url", "return import(url)") as (url: string) => Promise<object>;
+/** From cli/launcher.ts, or else spelled so that the bundler leaves it an `import`. */
+const nativeImport = (Reflect.get(globalThis, Symbol.for("zush.import")) ??
+  new Function("url", "return import(url)")) as (url: string) => Promise<object>;
 
 /**
  * Loads a plugin's own files; packages are left to Node. jiti does the translating, but not the loading, because it

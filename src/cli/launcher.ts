@@ -1,0 +1,45 @@
+// The `zush` command. It runs the bundle with V8's compiled code from an earlier run, which saves much of a short command's time.
+import { accessSync, constants, readFileSync, renameSync, rmSync, writeFileSync } from "node:fs";
+import { Script } from "node:vm";
+
+/** A cache holds the functions that one run has called, so commands that differ much get one each. */
+const KINDS = /^(--help|complete|services|logs|sweep|up|down)$/;
+
+const file = `${__dirname}/command.cjs`;
+const source = readFileSync(file, "latin1");
+const kind = process.argv.slice(2).find((word) => KINDS.test(word)) ?? "other";
+// V8 compares only the length of the source, so the build ends that with a digest.
+const cacheFile = `${__dirname}/compiled/${source.slice(-17, -1)}-${process.versions.v8}-${process.arch}-${kind}`;
+
+const cachedData = readCache();
+const script = new Script(source, { filename: file, cachedData });
+if (cachedData === undefined || script.cachedDataRejected) process.on("exit", (code) => code === 0 && writeCache());
+
+// Code from a cache has no `import()` of its own.
+Object.assign(globalThis, { [Symbol.for("zush.import")]: new Function("url", "return import(url)") });
+script.runInThisContext()(require, file);
+
+function readCache(): Buffer | undefined {
+  try {
+    return readFileSync(cacheFile);
+  } catch {
+    return undefined;
+  }
+}
+
+/** It lies with the code, so only someone who could change that can change this. Where that is read-only, zush does without. */
+function writeCache(): void {
+  const draft = `${cacheFile}.${process.pid}`;
+  try {
+    accessSync(`${__dirname}/compiled`, constants.W_OK);
+    try {
+      // V8 does not check the content, so a crash must not leave a part of it.
+      writeFileSync(draft, script.createCachedData(), { mode: 0o644, flush: true });
+      renameSync(draft, cacheFile);
+    } finally {
+      rmSync(draft, { force: true });
+    }
+  } catch {
+    // The folder is read-only, or the disk is full.
+  }
+}

@@ -11,7 +11,7 @@ const { status } = spawnSync(process.execPath, [...zush, ...(isStart ? ["up", "-
 process.exitCode = status ?? 1;
 
 if (isStart && status === 0) {
-  const { port } = JSON.parse(spawnSync(process.execPath, [...zush, "services", "web", "--json"]).stdout);
+  const { port } = JSON.parse(spawnSync(process.execPath, [...zush, "services", "web", "--format", "json"]).stdout);
   console.log(`
 The example in examples/shop is running. Try:
 

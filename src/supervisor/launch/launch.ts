@@ -41,16 +41,27 @@ export const launchSchema = v.object({
 export type Launch = v.InferOutput<typeof launchSchema>;
 
 const definitions = new WeakMap<object, ServiceDefinition>();
+/** By the keys as text, since a record is read again and again with the same. */
+const parsed = new Map<string, ServiceDefinition>();
+const MOST_PARSED = 4096;
 const UNKNOWN = { keys: { command: "true" }, isExternal: false };
 
 /** The definition behind a launch. A run whose record was lost has none, and is stopped by the defaults. */
 export function definitionOf(launch: Launch | null): ServiceDefinition {
   const source = launch ?? UNKNOWN;
-  let definition = definitions.get(source) ?? parseService(source.keys);
+  let definition = definitions.get(source) ?? parseOnce(source.keys);
   // A run that a plugin's `start` has had the keeper spawn is like any other.
   if (isCallback(definition.control.start) && !source.isExternal)
     definition = { ...definition, control: { ...definition.control, start: undefined } };
   definitions.set(source, definition);
+  return definition;
+}
+
+function parseOnce(keys: Launch["keys"]): ServiceDefinition {
+  const text = JSON.stringify(keys);
+  const definition = parsed.get(text) ?? parseService(keys);
+  if (parsed.size >= MOST_PARSED) parsed.clear();
+  parsed.set(text, definition);
   return definition;
 }
 

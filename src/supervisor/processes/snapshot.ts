@@ -52,15 +52,16 @@ export class Snapshot {
 }
 
 let upcoming: Promise<Snapshot> | undefined;
-let lastCost = 0;
+let restUntil = 0;
 
 /** A snapshot taken after this call. Callers that ask together share one, and a large table is scanned less often. */
 export function nextSnapshot(): Promise<Snapshot> {
-  upcoming ??= new Promise((resolve) => setTimeout(resolve, Math.min(lastCost / 2, 100))).then(() => {
+  const rest = restUntil - performance.now();
+  upcoming ??= new Promise((resolve) => (rest > 0 ? setTimeout(resolve, rest) : setImmediate(resolve))).then(() => {
     upcoming = undefined;
     const began = performance.now();
     const snapshot = new Snapshot();
-    lastCost = performance.now() - began;
+    restUntil = performance.now() + Math.min((performance.now() - began) / 2, 100);
     return snapshot;
   });
   return upcoming;

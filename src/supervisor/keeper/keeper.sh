@@ -60,11 +60,12 @@ pump() {
   trap '' $zush_signals XFSZ
   stamp pump
   cd logs || exit
-  zush_block=$((zush_max / 64 > 65536 ? 65536 : zush_max / 64))
+  # A read counts as a block however little it brings, so blocks that are larger than most writes would take many more runs of dd.
+  zush_block=$((zush_max / 64 > 8192 ? 8192 : zush_max / 64))
   zush_failing='' zush_noted=''
   while :; do
     zush_size=$(exec wc -c <output.log) || zush_size=0
-    if [ $((zush_max - zush_size)) -lt $((8 * zush_block)) ]; then
+    if [ $((zush_max - zush_size)) -lt $((zush_max / 8)) ]; then
       rotate
       zush_size=0
     fi

@@ -28,7 +28,14 @@ for (const [signal, options] of [
     up.kill(signal);
     const { code, stdout, stderr } = await up.done;
     assert.deepEqual([code, box.alive()], [130, []]);
-    assert.equal(stdout, "db  | db here\nweb | web here\nweb | web here\nweb | bye\ndb  | bye\n");
+    // Lines of two services that were written within one look at the logs have no order; the events below have.
+    assert.deepEqual(
+      ["db", "web"].map((name) => stdout.match(new RegExp(`^${name} .*`, "gm"))),
+      [
+        ["db  | db here", "db  | bye"],
+        ["web | web here", "web | web here", "web | bye"],
+      ],
+    );
     assert.match(stderr, /web was killed by SIGKILL.*web stopped.*db stopping/s);
   });
 }

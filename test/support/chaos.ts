@@ -33,6 +33,17 @@ export async function runChaos(t, { seed, rounds }) {
     signal(pids[Math.floor(choice * pids.length)], "SIGKILL");
     tally[kind]++;
   };
+  // A long run outlasts the machine's pids, so an old one may by now be a stranger's, or another service's.
+  const living = (name, list) =>
+    [...new Set(box.alive(`${name}.${list}`))].filter((pid) => {
+      const variables = readProc(pid, "environ").split("\0");
+      const isMain = readProc(pid, `task/${pid}/comm`) !== "sleep\n";
+      return (
+        variables.includes(`ZUSH_HOME=${box.home}`) &&
+        variables.includes(`ZUSH_SERVICE=${name}`) &&
+        (list === "pids" || isMain)
+      );
+    });
   const pidsOf = (text) =>
     box
       .processes()
@@ -54,7 +65,7 @@ export async function runChaos(t, { seed, rounds }) {
       await sleep(delay);
       if (kind === "daemon") return killOne("killedDaemons", pidsOf("daemon.cjs"), choice);
       if (kind === "keeper") return killOne("killedKeepers", pidsOf("keeper.sh"), choice);
-      if (kind === "service") return killOne("killedServices", box.alive(`${name}.mains`), choice);
+      if (kind === "service") return killOne("killedServices", living(name, "mains"), choice);
       const command = box.launch(`${kind === "sweep" ? kind : `services ${name} --${kind}`} --progress-events`);
       tally.commands++;
       if (killAfter !== null) {
@@ -84,14 +95,17 @@ export async function runChaos(t, { seed, rounds }) {
       const isSettled = ({ name, state, desired, up, pid }) => {
         const isBlocked = name === "web" && state === "waiting" && all[0].desired === "stopped";
         if (desired === "stopped" || isBlocked)
-          return (state === "stopped" || isBlocked) && box.alive(`${name}.pids`).length === 0;
-        return up && `${box.alive(`${name}.mains`)}` === `${pid}`;
+          return (state === "stopped" || isBlocked) && living(name, "pids").length === 0;
+        return up && `${living(name, "mains")}` === `${pid}`;
       };
       if (all.every(isSettled)) return all;
       // A daemon that was killed as the sweep looked at it has no successor yet.
       if (all.some(({ watched }) => watched === false)) await box.zush("sweep");
       return null;
-    }, `${where}: each wanted service to have one run, and each other none`);
+    }, `${where}: each wanted service to have one run, and each other none`).catch(async (error) => {
+      const processes = box.processes().map(({ pid, command }) => `${pid} ${command.slice(0, 60)}`);
+      throw new Error([error.message, (await box.zush("services -f text")).stdout, ...processes].join("\n"));
+    });
 
     for (const { name, desired } of statuses) {
       const allowed = wishes.get(name).size > 0 ? [...wishes.get(name)] : [wanted.get(name)];

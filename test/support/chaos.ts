@@ -121,8 +121,11 @@ export async function runChaos(t, { seed, rounds }) {
   let lines = 0;
   for (const name of NAMES) {
     // Killing a pump may cut a run's output short, but nothing may be missing from the middle, or out of order.
+    // The count begins again only where two runs were given the same pid.
     const last = new Map();
+    const mains = box.lines(`${name}.mains`);
     for (const [, pid, number] of (await box.log(name)).matchAll(/^(\d+) (\d+)$/gm)) {
+      if (number === "1" && mains.indexOf(pid) !== mains.lastIndexOf(pid)) last.delete(pid);
       assert.equal(Number(number), (last.get(pid) ?? 0) + 1, `seed ${seed}: the log of ${name}, pid ${pid}`);
       last.set(pid, Number(number));
       lines++;

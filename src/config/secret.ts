@@ -1,4 +1,4 @@
-const REDACTED = "[redacted]";
+export const REDACTED = "[redacted]";
 const BRAND = Symbol.for("zush.Secret");
 /** Shorter values would blot out ordinary text. */
 const SHORTEST = 4;

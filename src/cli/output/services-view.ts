@@ -1,24 +1,11 @@
 import { homedir } from "node:os";
 import { formatDuration, formatSize, formatTime } from "../../config/units.ts";
+import { LOOKS } from "../../dashboard/terminal/state-looks.ts";
 import { describeExit } from "../../supervisor/lifecycle/failures.ts";
-import type { ServiceState, ServiceStatus } from "../../supervisor/shapes.ts";
+import type { ServiceStatus } from "../../supervisor/shapes.ts";
 import { nameOf } from "../../supervisor/store/folder.ts";
 import { type Colour, printable, type Style } from "./style.ts";
 import { type Cell, renderTable } from "./table.ts";
-
-const LOOKS: Record<ServiceState, [symbol: string, colour: Colour]> = {
-  healthy: ["●", "green"],
-  running: ["●", "green"],
-  waiting: ["◐", "yellow"],
-  starting: ["◐", "yellow"],
-  stopping: ["◐", "yellow"],
-  backoff: ["◐", "yellow"],
-  unhealthy: ["✗", "red"],
-  failed: ["✗", "red"],
-  missing: ["✗", "red"],
-  stopped: ["○", "dim"],
-  exited: ["○", "dim"],
-};
 
 const UNWATCHED = "no daemon is running, so only zush sweep heals";
 

@@ -1,5 +1,6 @@
 import type { IncomingMessage, ServerResponse } from "node:http";
 import { SERVICE_NAME } from "../../config/keys/service-keys.ts";
+import { literalPattern } from "../../config/patterns.ts";
 import { parseSince } from "../../config/units.ts";
 import { type Gateway, listEverywhere } from "../gateway.ts";
 import { renderMetrics } from "./metrics.ts";
@@ -103,7 +104,7 @@ export const ROUTES: Route[] = [
       if (!/^\d+$/.test(lines) || Number(lines) > MOST_LINES)
         throw new Refusal(400, "usage", `lines must be a whole number up to ${MOST_LINES}`);
       // No pattern, since one that backtracks would hold up the whole server.
-      const grep = query.get("grep")?.replace(/[\\^$.*+?()[\]{}|]/g, "\\$&");
+      const grep = literalPattern(query.get("grep") ?? "");
       const flags = [`--lines=${lines}`, ...(grep ? [`--grep=${grep}`] : []), ...sinceOf(query.get("since"))];
       const trial = await gateway.run(["self", "logs", name, "--lines=0"], { project });
       if (trial.error) return sendAnswer(response, trial);

@@ -1,3 +1,4 @@
+import { literalPattern } from "../../config/patterns.ts";
 import type { LogLine, ServiceStatus } from "../../supervisor/shapes.ts";
 import { follow, pathOf } from "./api.ts";
 import { byId, element, show } from "./dom.ts";
@@ -57,8 +58,7 @@ export class Log {
 
   #render({ at, instance, line }: LogLine): HTMLElement | null {
     const wanted = this.#search.value;
-    const parts =
-      wanted === "" ? [line] : line.split(new RegExp(`(${wanted.replace(/[\\^$.*+?()[\]{}|]/g, "\\$&")})`, "i"));
+    const parts = wanted === "" ? [line] : line.split(new RegExp(`(${literalPattern(wanted)})`, "i"));
     if (wanted !== "" && parts.length === 1) return null;
     const time = new Date(at).toTimeString().slice(0, 8) + (this.#hasReplicas ? ` @${instance}` : "");
     return element(

@@ -1,3 +1,4 @@
+import { literalPattern } from "../../config/patterns.ts";
 import type { LogLine } from "../../supervisor/shapes.ts";
 import { plain } from "./text.ts";
 
@@ -24,5 +25,5 @@ export class LogBuffer {
 }
 
 export function patternOf(search: string): RegExp {
-  return new RegExp(`(${search.replace(/[\\^$.*+?()[\]{}|]/g, "\\$&")})`, "i");
+  return new RegExp(`(${literalPattern(search)})`, "i");
 }

@@ -1,8 +1,8 @@
 import { basename } from "node:path";
 import stringWidth from "string-width";
 import { formatDuration, formatSize } from "../../config/units.ts";
-import type { ServiceState } from "../../supervisor/shapes.ts";
 import { isReplica, type Row } from "./rows.ts";
+import { LOOKS } from "./state-looks.ts";
 import { type Colour, clip, inverse, type Look, pad, plain } from "./text.ts";
 
 interface Column {
@@ -13,20 +13,6 @@ interface Column {
   text(row: Row): string;
   colour?(row: Row): Colour;
 }
-
-const LOOKS: Record<ServiceState, [symbol: string, colour: Colour]> = {
-  healthy: ["●", "green"],
-  running: ["●", "green"],
-  waiting: ["◐", "yellow"],
-  starting: ["◐", "yellow"],
-  stopping: ["◐", "yellow"],
-  backoff: ["◐", "yellow"],
-  unhealthy: ["✗", "red"],
-  failed: ["✗", "red"],
-  missing: ["✗", "red"],
-  stopped: ["○", "dim"],
-  exited: ["○", "dim"],
-};
 
 const GAP = "  ";
 const NARROWEST_NOTE = 8;

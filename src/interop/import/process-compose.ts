@@ -2,6 +2,7 @@ import { existsSync, statSync } from "node:fs";
 import { basename, dirname, join } from "node:path";
 import { isTable, type Table } from "../../config/documents/document.ts";
 import { formatKey } from "../../config/errors.ts";
+import { literalPattern } from "../../config/patterns.ts";
 import { parseSignal } from "../../config/signals.ts";
 import {
   bashCommand,
@@ -155,7 +156,7 @@ function availabilityOf(availability: SourceKeys, isTask: boolean): Table {
 
 function probesOf(process: SourceKeys, around: Surroundings): Table {
   const line = process.text("ready_log_line");
-  const ready = line && { log: line.replace(/[\\^$.*+?()[\]{}|]/g, "\\$&") };
+  const ready = line && { log: literalPattern(line) };
   const probe = process.table("readiness_probe");
   const exec = around.script(probe.table("exec").text("command"));
   if (!exec && !probe.has("http_get")) return { ready };

@@ -1,6 +1,6 @@
 import { CALLBACK } from "../../config/declaration.ts";
 import { isTable, type Table } from "../../config/documents/document.ts";
-import { Secret } from "../../config/secret.ts";
+import { REDACTED, Secret } from "../../config/secret.ts";
 import { flagOf, typeOf } from "./authoring/commands.ts";
 import { CONTROL_VERBS, checkService } from "./authoring/services.ts";
 import type { ArgumentSpec, Declarations, OptionSpec, Policy, ServiceOptions, SettingSpec } from "./authoring/types.ts";
@@ -79,7 +79,7 @@ export function describePlugin(declared: Declarations): Manifest {
     config: Object.fromEntries(
       Object.entries(declared.config ?? {}).map(([key, spec]) => [
         key,
-        spec.secret && spec.default !== undefined ? { ...spec, default: "[redacted]" } : spec,
+        spec.secret && spec.default !== undefined ? { ...spec, default: REDACTED } : spec,
       ]),
     ),
   };

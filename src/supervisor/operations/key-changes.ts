@@ -1,10 +1,8 @@
 import { isDeepStrictEqual } from "node:util";
 import { isTable, type Table } from "../../config/documents/document.ts";
-import { looksSecret } from "../../config/secret.ts";
+import { looksSecret, REDACTED } from "../../config/secret.ts";
 import { replaceSecrets, replaceSecretWords } from "../../config/secret-words.ts";
 import type { KeyChange } from "../shapes.ts";
-
-const MASK = "[redacted]";
 
 /** How two tables of keys differ, down to each variable. `mask` hides the secrets that are known by their values. */
 export function compareKeys(before: Table, after: Table, mask: (text: string) => string): KeyChange[] {
@@ -25,10 +23,12 @@ function flatten(table: Table, prefix: string): Map<string, unknown> {
 
 function shown(key: string, value: unknown, mask: (text: string) => string): unknown {
   if (Array.isArray(value))
-    return value.every((word) => typeof word === "string") ? replaceSecretWords(value.map(mask), () => MASK) : value;
+    return value.every((word) => typeof word === "string")
+      ? replaceSecretWords(value.map(mask), () => REDACTED)
+      : value;
   if (typeof value !== "string") return value ?? null;
   if (/^\$\{env\.[\w.-]+\}$/.test(value)) return value;
   if (key === "notify" || key.includes(".headers.") || (key.startsWith("env.") && looksSecret(key.slice(4), value)))
-    return MASK;
-  return replaceSecrets(mask(value), () => MASK);
+    return REDACTED;
+  return replaceSecrets(mask(value), () => REDACTED);
 }

@@ -1,4 +1,4 @@
-import { looksSecret } from "../../../config/secret.ts";
+import { looksSecret, REDACTED } from "../../../config/secret.ts";
 import { definitionOf } from "../../../supervisor/launch/launch.ts";
 import { resolveSetting } from "../../../supervisor/launch/setting.ts";
 import { runOf } from "../../../supervisor/lifecycle/record.ts";
@@ -7,7 +7,6 @@ import { loadRecord } from "../../../supervisor/store/recover.ts";
 import type { CommandContext, Result } from "../../pipeline/command.ts";
 import type { ENV_OPTIONS } from "../options.ts";
 import { table } from "../replies.ts";
-import { MASK } from "./known.ts";
 
 export async function runEnv({
   args,
@@ -48,10 +47,10 @@ export async function runEnv({
   const variables = [
     ...entries.map((entry) => ({
       key: entry[0],
-      value: isHidden(entry) ? MASK : entry[1],
+      value: isHidden(entry) ? REDACTED : entry[1],
       source: origins.get(entry[0]) ?? "default",
     })),
-    ...(launch.plugin?.secrets ?? []).map((key) => ({ key, value: MASK, source: "plugin" })),
+    ...(launch.plugin?.secrets ?? []).map((key) => ({ key, value: REDACTED, source: "plugin" })),
   ];
   return table(
     variables,

@@ -6,6 +6,7 @@ import { isTable } from "../../../config/documents/document.ts";
 import { ConfigError, KeyProblem, UsageError, ZushError } from "../../../config/errors.ts";
 import { fileSchema } from "../../../config/keys/file-keys.ts";
 import { validate } from "../../../config/keys/values.ts";
+import { REDACTED } from "../../../config/secret.ts";
 import { type Found, fromText, lookUp, problemWith, type SettingRule, typeOf } from "../../../config/settings.ts";
 import { didYouMean } from "../../../config/suggest.ts";
 import type { Catalog } from "../../../registry/catalog.ts";
@@ -13,7 +14,7 @@ import { askHidden } from "../../../toolkit/confirm.ts";
 import type { CommandContext, Result } from "../../pipeline/command.ts";
 import type { FILE_OPTIONS, GET_OPTIONS, NoOptions } from "../options.ts";
 import { changeOnce, table } from "../replies.ts";
-import { isSecret, MASK, OWN_SETTINGS, rulesOf } from "./known.ts";
+import { isSecret, OWN_SETTINGS, rulesOf } from "./known.ts";
 import { chosenFile, saveKey } from "./saving.ts";
 
 type FileContext = CommandContext<typeof FILE_OPTIONS>;
@@ -76,7 +77,7 @@ export async function set(context: FileContext): Promise<Result> {
     isDeepStrictEqual(current, value),
     [`set ${key}`, `would set ${key}`, `${key} is already set so`],
     save,
-    { key, value: isHidden ? MASK : value, file },
+    { key, value: isHidden ? REDACTED : value, file },
   );
 }
 
@@ -126,7 +127,7 @@ export function masked(key: string, value: unknown, rules: Rules): unknown {
     return Object.fromEntries(
       Object.entries(value).map(([name, item]) => [name, masked(key ? `${key}.${name}` : name, item, rules)]),
     );
-  return value !== null && isSecret(key.replace(/^(default|env\.[^.]+)\./, ""), value, rules) ? MASK : value;
+  return value !== null && isSecret(key.replace(/^(default|env\.[^.]+)\./, ""), value, rules) ? REDACTED : value;
 }
 
 /** Where a key stands in the file, or else where it belongs. */

@@ -14,8 +14,6 @@ export const OWN_SETTINGS: Record<string, unknown> = {
   playground: null,
 };
 
-export const MASK = "[redacted]";
-
 /** The settings that the plugins in reach declare. The first to declare one has it. */
 export async function rulesOf(catalog: Catalog): Promise<Map<string, SettingRule>> {
   const { entries } = await catalog.plugins();

@@ -1,6 +1,6 @@
 import { appendFileSync, existsSync, mkdirSync, readFileSync, rmSync } from "node:fs";
 import { join } from "node:path";
-import { looksSecret, redact } from "../../../config/secret.ts";
+import { looksSecret, REDACTED, redact } from "../../../config/secret.ts";
 import type { Storage } from "../../../config/storage.ts";
 import { formatTime } from "../../../config/units.ts";
 import { replaceFile } from "../../../supervisor/store/durable.ts";
@@ -8,7 +8,6 @@ import { quoteWord } from "../../../toolkit/programs.ts";
 import type { CommandContext, Result } from "../../pipeline/command.ts";
 import type { HISTORY_OPTIONS } from "../options.ts";
 import { changeOnce, table } from "../replies.ts";
-import { MASK } from "../settings/known.ts";
 
 interface Entry {
   at: string;
@@ -70,13 +69,14 @@ export function withoutSecrets(words: readonly string[], isSecretName: (name: st
   const clean = words.map((word, index) => {
     const before = words[index - 1] ?? "";
     const isValue = before.startsWith("-") && !before.includes("=");
-    if (keyAt >= 0 && index > keyAt && !/^--(project|env|json|dry-run|)$/.test(word) && before !== "--env") return MASK;
-    if (/^-\w./.test(word) && isSecretName(word.slice(0, 2))) return `${word.slice(0, 2)}${MASK}`;
+    if (keyAt >= 0 && index > keyAt && !/^--(project|env|json|dry-run|)$/.test(word) && before !== "--env")
+      return REDACTED;
+    if (/^-\w./.test(word) && isSecretName(word.slice(0, 2))) return `${word.slice(0, 2)}${REDACTED}`;
     const [, name, value] = /^([^=\s]+)=(.*)$/s.exec(word) ?? [];
-    if (isValue && isTelling(before) && !word.startsWith("--")) return MASK;
-    if (value !== undefined && isTelling(name)) return `${name}=${MASK}`;
-    const shown = redact(word).replace(/(:\/\/[^/\s:]*:)[^/\s@]+@/, `$1${MASK}@`);
-    return shown === MASK ? shown : quoteWord(shown);
+    if (isValue && isTelling(before) && !word.startsWith("--")) return REDACTED;
+    if (value !== undefined && isTelling(name)) return `${name}=${REDACTED}`;
+    const shown = redact(word).replace(/(:\/\/[^/\s:]*:)[^/\s@]+@/, `$1${REDACTED}@`);
+    return shown === REDACTED ? shown : quoteWord(shown);
   });
   return clean.join(" ");
 }

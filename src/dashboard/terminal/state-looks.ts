@@ -1,0 +1,16 @@
+import type { ServiceState } from "../../supervisor/shapes.ts";
+
+/** How each state shows on a terminal, in `top` and in the command line's tables. */
+export const LOOKS: Record<ServiceState, [symbol: string, colour: "green" | "yellow" | "red" | "dim"]> = {
+  healthy: ["●", "green"],
+  running: ["●", "green"],
+  waiting: ["◐", "yellow"],
+  starting: ["◐", "yellow"],
+  stopping: ["◐", "yellow"],
+  backoff: ["◐", "yellow"],
+  unhealthy: ["✗", "red"],
+  failed: ["✗", "red"],
+  missing: ["✗", "red"],
+  stopped: ["○", "dim"],
+  exited: ["○", "dim"],
+};

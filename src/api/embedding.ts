@@ -2,7 +2,7 @@ import { resolve } from "node:path";
 import { Writable } from "node:stream";
 import { COMMANDS } from "../cli/commands/index.ts";
 import { Interrupts } from "../cli/interrupts.ts";
-import type { OutputStream } from "../cli/pipeline/host.ts";
+import { outletOf } from "../cli/output/outlet.ts";
 import { runCommandLine } from "../cli/pipeline/run.ts";
 import { type App, readVariable } from "../config/app.ts";
 import { InterruptedError, UsageError } from "../config/errors.ts";
@@ -74,8 +74,8 @@ export function createZush({ name = "zush", config, storage, mockPath, plugins =
         app: shown,
         storage: { configFile: canonicalPath(chosen.configFile), stateDirectory: canonicalPath(chosen.stateDirectory) },
         stdin: () => (isOwnTerminal ? process.stdin : null),
-        stdout: streamTo(settings.stdout) ?? process.stdout,
-        stderr: streamTo(settings.stderr) ?? process.stderr,
+        stdout: outletOf(streamTo(settings.stdout) ?? process.stdout),
+        stderr: outletOf(streamTo(settings.stderr) ?? process.stderr),
         environment,
         cwd: resolve(settings.cwd ?? "."),
         interrupts,
@@ -124,7 +124,7 @@ function positionOf(words: readonly string[], argv: readonly string[], commands:
   return -1;
 }
 
-function streamTo(take: ((text: string) => unknown) | undefined): OutputStream | undefined {
+function streamTo(take: ((text: string) => unknown) | undefined): Writable | undefined {
   const decoder = new TextDecoder();
   return (
     take &&

@@ -13,7 +13,9 @@ const cacheFile = `${__dirname}/compiled/${source.slice(-17, -1)}-${process.vers
 
 const cachedData = readCache();
 const script = new Script(source, { filename: file, cachedData });
-if (cachedData === undefined || script.cachedDataRejected) process.on("exit", (code) => code === 0 && writeCache());
+const cachedBytes = script.cachedDataRejected ? 0 : (cachedData?.length ?? 0);
+// The first run may have had little to do, so now and then a later one adds the functions that it has called.
+if (cachedBytes === 0 || Math.random() < 1 / 12) process.on("exit", (code) => code === 0 && writeCache());
 
 // Code from a cache has no `import()` of its own.
 Object.assign(globalThis, { [Symbol.for("zush.import")]: new Function("url", "return import(url)") });
@@ -32,9 +34,11 @@ function writeCache(): void {
   const draft = `${cacheFile}.${process.pid}`;
   try {
     accessSync(`${__dirname}/compiled`, constants.W_OK);
+    const compiled = script.createCachedData();
+    if (compiled.length < cachedBytes * 1.01) return;
     try {
       // V8 does not check the content, so a crash must not leave a part of it.
-      writeFileSync(draft, script.createCachedData(), { mode: 0o644, flush: true });
+      writeFileSync(draft, compiled, { mode: 0o644, flush: true });
       renameSync(draft, cacheFile);
     } finally {
       rmSync(draft, { force: true });

@@ -4,6 +4,7 @@ import { homeStorage } from "../config/storage.ts";
 import { supplyToPlugins } from "../registry/plugins/loading/supplied.ts";
 import { COMMANDS } from "./commands/index.ts";
 import { Interrupts } from "./interrupts.ts";
+import { StandardOutlet } from "./output/outlet.ts";
 import { runCommandLine } from "./pipeline/run.ts";
 import { pluginModules } from "./plugin-modules.ts";
 
@@ -11,12 +12,11 @@ const interrupts = new Interrupts();
 interrupts.listen();
 supplyToPlugins(pluginModules);
 
-for (const stream of [process.stdout, process.stderr]) {
-  // A reader that has left, as `head` does, is no reason to abandon a start or a stop halfway.
-  stream.on("error", (error) => {
-    if (stream === process.stdout && errorCode(error) !== "EPIPE") process.exitCode ||= 1;
-  });
-}
+// A reader that has left, as `head` does, is no reason to abandon a start or a stop halfway.
+const stdout = new StandardOutlet(1, (error) => {
+  if (errorCode(error) !== "EPIPE") process.exitCode ||= 1;
+});
+const stderr = new StandardOutlet(2, () => {});
 // A stray error, or a promise that nothing will ever settle, still ends the command in good order.
 process.on("uncaughtException", (error) =>
   interrupts.fail(Object.assign(new ZushError("command-failed", errorMessage(error)), { cause: error })),
@@ -25,7 +25,7 @@ process.on("beforeExit", () =>
   interrupts.fail(new ZushError("command-failed", "the command is waiting for something that will never happen")),
 );
 
-const { env: environment, stdout, stderr } = process;
+const { env: environment } = process;
 const host = {
   app: ZUSH,
   storage: homeStorage(environment),
@@ -39,11 +39,9 @@ const host = {
 runCommandLine(COMMANDS, process.argv.slice(2), host).then(async (code) => {
   process.exitCode ||= code;
   // A timer or a socket that a plugin has left open must not keep the command from ending, nor may output be cut off.
-  await Promise.all(
-    [stdout, stderr].map((stream) => stream.writableLength > 0 && new Promise((resolve) => stream.write("", resolve))),
-  );
+  await Promise.all([stdout.drain(), stderr.drain()]);
   // What a plugin's exit handler prints must not follow the result.
-  stdout.write = stderr.write.bind(stderr);
+  if (stdout.isOpen) process.stdout.write = process.stderr.write.bind(process.stderr);
   process.exit();
 });
 

@@ -135,3 +135,13 @@ export function toZushError(error: unknown): ZushError {
   known.cause = error;
   return known;
 }
+
+/** What `read` returns, or the fallback if the file or folder that it reads does not exist. */
+export function orIfAbsent<Value, Fallback = Value>(fallback: Fallback, read: () => Value): Value | Fallback {
+  try {
+    return read();
+  } catch (error) {
+    if (isAbsent(error)) return fallback;
+    throw error;
+  }
+}

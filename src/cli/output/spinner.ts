@@ -1,4 +1,4 @@
-import type { OutputStream } from "../pipeline/host.ts";
+import type { Outlet } from "./outlet.ts";
 import type { Style } from "./style.ts";
 
 const FRAMES = "⠋⠙⠹⠸⠼⠴⠦⠧⠇⠏";
@@ -7,14 +7,14 @@ const FINISHED = new Set(["ready", "stopped", "checked"]);
 
 /** One line that tells what is being waited for. It never hides the cursor, so a kill leaves the terminal usable. */
 export class Spinner {
-  readonly #stream: OutputStream;
+  readonly #stream: Outlet;
   readonly #style: Style;
   readonly #busy = new Map<string | null, string>();
   #timer: NodeJS.Timeout | undefined;
   #frame = 0;
   #isDrawn = false;
 
-  constructor(stream: OutputStream, style: Style) {
+  constructor(stream: Outlet, style: Style) {
     this.#stream = stream;
     this.#style = style;
   }

@@ -1,6 +1,6 @@
 import type { Environment } from "../../config/storage.ts";
 import type { GlobalFlags } from "../pipeline/global-flags.ts";
-import type { OutputStream } from "../pipeline/host.ts";
+import type { Outlet } from "./outlet.ts";
 
 const CODES = {
   bold: [1, 22],
@@ -23,9 +23,9 @@ export interface Style {
   paint(colour: Colour, text: string): string;
 }
 
-export function styleOf(stream: OutputStream, flags: GlobalFlags, environment: Environment): Style {
+export function styleOf(stream: Outlet, flags: GlobalFlags, environment: Environment): Style {
   const isSet = (name: string): boolean => !["", "0", "false"].includes(environment[name] ?? "");
-  const isFancy = stream.isTTY === true && !flags.plain && !isSet("CI") && environment.TERM !== "dumb";
+  const isFancy = stream.isTTY && !flags.plain && !isSet("CI") && environment.TERM !== "dumb";
   const hasColour = !flags.plain && !flags["no-color"] && (flags["force-color"] || (isFancy && !environment.NO_COLOR));
   return {
     isFancy,

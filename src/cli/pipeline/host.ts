@@ -1,10 +1,9 @@
-import type { Readable, Writable } from "node:stream";
+import type { Readable } from "node:stream";
 import type { App } from "../../config/app.ts";
 import type { Environment, Storage } from "../../config/storage.ts";
 import type { Runtime } from "../../registry/plugins/running/runtime.ts";
 import type { Interrupts } from "../interrupts.ts";
-
-export type OutputStream = Writable & { isTTY?: boolean; columns?: number };
+import type { Outlet } from "../output/outlet.ts";
 
 /** All that the pipeline knows of the program that it runs in. */
 export interface Host {
@@ -12,8 +11,8 @@ export interface Host {
   storage: Storage;
   /** Asked for only when it is needed, since opening it has a cost. Null where there is none. */
   stdin(): (Readable & { isTTY?: boolean }) | null;
-  stdout: OutputStream;
-  stderr: OutputStream;
+  stdout: Outlet;
+  stderr: Outlet;
   environment: Environment;
   cwd: string;
   interrupts: Interrupts;

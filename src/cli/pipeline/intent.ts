@@ -3,7 +3,7 @@ import { UsageError, type ZushError } from "../../config/errors.ts";
 import { didYouMean, nearest } from "../../config/suggest.ts";
 import { type Command, type CommandTree, type OptionSpecs, wordsOf } from "./command.ts";
 import { GLOBAL_FLAGS, type GlobalFlags } from "./global-flags.ts";
-import { commandAt, membersOf } from "./tree.ts";
+import { commandAt, memberOf, membersOf, wordsBelow } from "./tree.ts";
 
 /** What a command line asks for. It is read to its end whatever is wrong, so that help and `--json` still count. */
 export interface Intent {
@@ -45,7 +45,8 @@ export function readIntent(tree: CommandTree, argv: readonly string[]): Intent {
     else if (intent.error?.kind !== "unknown-command") takeWord(intent, token.value, tree);
     // A command may have others below it, as `config` has.
     const goesOn = (): boolean =>
-      membersOf(tree, intent.words, true).some(({ words }) => words.at(-1) === nextWord(argv.slice(token.index + 1)));
+      wordsBelow(tree, intent.words).length > 0 &&
+      memberOf(tree, intent.words, nextWord(argv.slice(token.index + 1)) ?? "") !== null;
     if (intent.command && token.kind === "positional" && !goesOn()) {
       rest = token.index + 1;
       break;
@@ -76,10 +77,14 @@ function nextWord(args: readonly string[]): string | undefined {
 
 /** Where two options share a letter, the first one listed gets it. A negative number is a value, and no flag. */
 function tokenise(args: readonly string[], specs: OptionSpecs): Token[] {
-  const options = Object.entries(specs).map(([name, { short, value }]) => [
-    name,
-    { type: value === undefined ? "boolean" : "string", ...(short && { short }) },
-  ]);
+  // parseArgs checks every option that it is given, so it gets only those that the line could name.
+  const letters = args.filter((word) => /^-[^-]/.test(word)).join("");
+  const options = Object.entries(specs)
+    .filter(([name, { short }]) => args.includes(`--${name}`) || (short && letters.includes(short)))
+    .map(([name, { short, value }]) => [
+      name,
+      { type: value === undefined ? "boolean" : "string", ...(short && { short }) },
+    ]);
   const guarded = args.map((word) => (/^-\.?\d/.test(word) ? `\0${word}` : word));
   const { tokens } = parseArgs({ args: guarded, options: Object.fromEntries(options), strict: false, tokens: true });
   return tokens.map((token) =>
@@ -88,15 +93,15 @@ function tokenise(args: readonly string[], specs: OptionSpecs): Token[] {
 }
 
 function takeWord(intent: Intent, word: string, tree: CommandTree): void {
-  const member = membersOf(tree, intent.words, true).find(({ words }) => words.at(-1) === word);
-  if (member === undefined && word === "help" && !intent.flags.help) {
+  const member = memberOf(tree, intent.words, word);
+  if (member === null && word === "help" && !intent.flags.help) {
     intent.flags.help = true;
     return;
   }
   intent.firstWord ??= word;
   if (member) {
-    intent.words = member.words;
-    intent.command = commandAt(tree, member.words);
+    intent.words = member;
+    intent.command = commandAt(tree, member);
     return;
   }
   const isAtTop = intent.words.every((typed) => typed === "self");

@@ -28,7 +28,7 @@ export async function resolveCommandLine(builtIn: CommandTree, argv: readonly st
     const suspect = index.find(plain.firstWord ?? "");
     if (suspect?.status === "broken" && !plain.flags.help) await index.refresh([suspect]);
     const tree = withPlugins(builtIn, index, host);
-    const intent = readIntent(tree, argv);
+    const intent = index.claims.commands.size > 0 ? readIntent(tree, argv) : { ...plain };
     if (intent.error?.kind === "unknown-command") intent.error = await explainUnknown(intent, intent.error, index);
     return { intent, tree, catalog };
   };

@@ -7,7 +7,7 @@ import type { Host } from "./host.ts";
 /** Connects prompts, other programs and a plugin's own words to this command's streams. */
 export function terminalOf(host: Host, flags: GlobalFlags, cwd: string, output: Output): Terminal {
   const { diagnostics } = output;
-  const isOwnStream = host.stdout === process.stdout;
+  const isOwnStream = host.stdout.isStandard;
   const asLines = (text: string): void => {
     for (const line of redact(text)
       .replace(/\r?\n$/, "")
@@ -23,7 +23,7 @@ export function terminalOf(host: Host, flags: GlobalFlags, cwd: string, output: 
     programs: new Set(),
     get prompt() {
       const input = host.stdin();
-      return input?.isTTY && host.stderr.isTTY ? { input, output: host.stderr } : null;
+      return input?.isTTY && host.stderr.isTTY ? { input, output: host.stderr.stream() } : null;
     },
     get streams(): Terminal["streams"] {
       const stdin = isOwnStream ? "inherit" : "ignore";
@@ -31,11 +31,11 @@ export function terminalOf(host: Host, flags: GlobalFlags, cwd: string, output: 
         return { stdin, stdout: () => {}, stderr: isOwnStream && !flags.json ? 2 : (text) => diagnostics.raw(text) };
       // Where stdout is for a document, a program's output goes to stderr, and there as JSON lines if those were asked for.
       if (output.isJsonAsked) return { stdin, stdout: asLines, stderr: asLines };
-      const stderr = isOwnStream ? 2 : (text: string): void => void host.stderr.write(text);
+      const stderr = isOwnStream ? 2 : (text: string): void => host.stderr.write(text);
       return {
         stdin,
         stderr,
-        stdout: !output.isText ? stderr : isOwnStream ? 1 : (text) => void host.stdout.write(text),
+        stdout: !output.isText ? stderr : isOwnStream ? 1 : (text) => host.stdout.write(text),
       };
     },
     say(level, message) {

@@ -7,24 +7,29 @@ export interface TreeNode {
   command: Command | null;
 }
 
+interface Branch {
+  command: Command | null;
+  help: string | undefined;
+  isHidden: boolean;
+  below: Map<string, Branch>;
+}
+
+const roots = new WeakMap<CommandTree, Branch>();
+
 export function commandAt(tree: CommandTree, words: readonly string[]): Command | null {
-  const path = words.join(" ");
-  return tree.commands.find((command) => command.usage.startsWith(path) && wordsOf(command).join(" ") === path) ?? null;
+  return branchAt(tree, words)?.command ?? null;
+}
+
+/** The words directly below these, hidden ones too. */
+export function wordsBelow(tree: CommandTree, parent: readonly string[]): string[] {
+  return [...(branchAt(tree, parent)?.below.keys() ?? [])];
 }
 
 /** What lies directly below these words, leaving out what is hidden unless `isAll`. */
 export function childrenOf(tree: CommandTree, parent: readonly string[], isAll = false): TreeNode[] {
-  const prefix = parent.map((word) => `${word} `).join("");
-  const below = tree.commands.filter(({ usage, hidden }) => usage.startsWith(prefix) && (isAll || !hidden));
-  return [...new Set(below.flatMap((command) => wordsOf(command)[parent.length] ?? []))].map((word) => {
-    const words = [...parent, word];
-    const command = commandAt(tree, words);
-    return {
-      words,
-      command,
-      help: command?.help || (tree.groups.find((group) => group.words.join(" ") === words.join(" "))?.help ?? ""),
-    };
-  });
+  return [...(branchAt(tree, parent)?.below ?? [])]
+    .filter(([, { isHidden }]) => isAll || !isHidden)
+    .map(([word, { command, help }]) => ({ words: [...parent, word], command, help: command?.help || (help ?? "") }));
 }
 
 /** What may be typed after these words. At the top, that includes the built-ins whose names no plugin has taken. */
@@ -33,4 +38,40 @@ export function membersOf(tree: CommandTree, parent: readonly string[], isAll = 
   if (parent.length > 0) return own;
   const taken = new Set(own.map(({ words }) => words[0]));
   return [...own, ...childrenOf(tree, ["self"], isAll).filter(({ words }) => !taken.has(words[1]))];
+}
+
+/** The place that one more word leads to, if any. */
+export function memberOf(tree: CommandTree, parent: readonly string[], word: string): string[] | null {
+  const places = [[...parent, word], ...(parent.length === 0 ? [["self", word]] : [])];
+  return places.find((words) => branchAt(tree, words)) ?? null;
+}
+
+function branchAt(tree: CommandTree, words: readonly string[]): Branch | undefined {
+  const root = roots.get(tree) ?? grow(tree);
+  roots.set(tree, root);
+  return descend(root, words);
+}
+
+function descend(root: Branch, words: readonly string[]): Branch | undefined {
+  return words.reduce<Branch | undefined>((branch, word) => branch?.below.get(word), root);
+}
+
+function grow({ commands, groups }: CommandTree): Branch {
+  const bare = (): Branch => ({ command: null, help: undefined, isHidden: true, below: new Map() });
+  const root = bare();
+  for (const command of commands) {
+    let branch = root;
+    for (const word of wordsOf(command)) {
+      const next = branch.below.get(word) ?? bare();
+      branch.below.set(word, next);
+      branch = next;
+      branch.isHidden &&= command.hidden === true;
+    }
+    branch.command ??= command;
+  }
+  for (const { words, help } of groups) {
+    const branch = descend(root, words);
+    if (branch) branch.help ??= help;
+  }
+  return root;
 }

@@ -82,6 +82,8 @@ export class PluginAccess {
   async #surroundings(subject?: ServiceFolder): Promise<Surroundings> {
     const { surroundingsOf } = await import("../../registry/plugins/running/services.ts");
     const { supervisor, dryRun, notice, warn } = this.#context();
+    // A plugin may write to Node's own streams, which must then be the ones that zush uses and looks after.
+    for (const outlet of [this.#host.stdout, this.#host.stderr]) outlet.stream();
     return {
       ...surroundingsOf(supervisor, async () => this.#catalog, dryRun, subject),
       print: (text) => notice(text.replace(/\n$/, "")),

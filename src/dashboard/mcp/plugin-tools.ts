@@ -1,4 +1,4 @@
-import { createHash } from "node:crypto";
+import { digestOf } from "../../config/digest.ts";
 import type { CommandManifest } from "../../registry/plugins/manifest.ts";
 import type { Gateway } from "../gateway.ts";
 import { inputSchema } from "./input.ts";
@@ -51,7 +51,7 @@ function plainName({ words }: CommandManifest): string {
 }
 
 function markedName(plain: string, seed: string, wanted: readonly string[]): string {
-  const digest = createHash("sha256").update(seed).digest("hex").slice(0, DIGEST_LENGTH);
+  const digest = digestOf(seed, DIGEST_LENGTH);
   const name = `${plain.slice(0, LONGEST_NAME - DIGEST_LENGTH - 1)}_${digest}`;
   return wanted.includes(name) ? markedName(plain, `${seed} `, wanted) : name;
 }

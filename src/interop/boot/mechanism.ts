@@ -1,4 +1,4 @@
-import { createHash } from "node:crypto";
+import { digestOf } from "../../config/digest.ts";
 import { errorCode, ZushError } from "../../config/errors.ts";
 import type { Environment } from "../../config/storage.ts";
 
@@ -41,7 +41,7 @@ export interface Mechanism {
 
 /** Each `ZUSH_HOME` has entries of its own. */
 export function entryName({ home, isDefaultHome }: BootPlan): string {
-  return isDefaultHome ? "zush" : `zush-${createHash("sha256").update(home).digest("hex").slice(0, 8)}`;
+  return isDefaultHome ? "zush" : `zush-${digestOf(home, 8)}`;
 }
 
 export function variablesOf({ home, withDaemon }: BootPlan): [string, string][] {

@@ -47,7 +47,7 @@ export async function findImpostor(folder: ServiceFolder, setting: Setting, run:
     const byMain = table.listenersOn(endpoint, run.main ? [run.main.pid] : []);
     if (byMain === null || byMain.length > 0) continue;
     const holders = holdersOf(endpoint);
-    const family = Object.values(processesOfRun(await nextSnapshot(), run, readNotes(folder.path, run.id))).flat();
+    const family = Object.values(processesOfRun(await nextSnapshot(run), run, readNotes(folder.path, run.id))).flat();
     const isOurs = ({ pid, name }: ProcessInfo): boolean =>
       FORWARDERS.test(name) || family.some((member) => member.pid === pid);
     if (holders.length > 0 && !holders.some(isOurs)) {

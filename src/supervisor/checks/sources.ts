@@ -1,6 +1,4 @@
-import { createHash } from "node:crypto";
-import { type Stats, statSync } from "node:fs";
-import { readdir } from "node:fs/promises";
+import { promises, type Stats, statSync } from "node:fs";
 import { basename, dirname, join, relative, resolve } from "node:path";
 import { expandTilde, type Storage } from "../../config/storage.ts";
 import { definitionOf, type Launch } from "../launch/launch.ts";
@@ -62,7 +60,7 @@ export async function surveySources(storage: Storage, launch: Launch): Promise<S
   };
   const walk = async (folder: string, depth: number, wantsHidden: boolean): Promise<void> => {
     folders.add(folder);
-    for (const entry of await readdir(folder, { withFileTypes: true }).catch(() => [])) {
+    for (const entry of await promises.readdir(folder, { withFileTypes: true }).catch(() => [])) {
       const path = join(folder, entry.name);
       if (!entry.isDirectory()) note(path);
       else if (
@@ -82,6 +80,7 @@ export async function surveySources(storage: Storage, launch: Launch): Promise<S
     if (statOf(root)?.isDirectory()) await walk(root, depth, wantsHidden);
     else note(root);
   }
+  const { createHash } = await import("node:crypto");
   const digest = createHash("sha256")
     .update([...stamps].sort().join("\n"))
     .digest("hex")

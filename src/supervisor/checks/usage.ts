@@ -14,7 +14,7 @@ export async function measureRun(
   run: Run,
 ): Promise<{ memory: number; cpu: number; cpuTime: number } | null> {
   if (run.startedAt.boot !== processTable().bootId()) return null;
-  const { service } = processesOfRun(await nextSnapshot(), run, readNotes(folder.path, run.id));
+  const { service } = processesOfRun(await nextSnapshot(run), run, readNotes(folder.path, run.id));
   if (service.length === 0) return null;
   const usages = service.map(({ pid }) => processTable().usageOf(pid));
   const cpuTime = usages.reduce((sum, usage) => sum + usage.cpuTime, 0);

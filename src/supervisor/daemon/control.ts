@@ -1,9 +1,9 @@
-import { spawn } from "node:child_process";
 import { closeSync, mkdirSync, openSync } from "node:fs";
 import { setTimeout as sleep } from "node:timers/promises";
 import { errorMessage, ZushError } from "../../config/errors.ts";
 import type { Environment, Storage } from "../../config/storage.ts";
 import type { Context } from "../context.ts";
+import { childProcess } from "../processes/child-process.ts";
 import { coverInherited } from "../processes/descriptors.ts";
 import { MARKER_VARIABLE } from "../processes/marker.ts";
 import { isAlive, sendSignal } from "../processes/table.ts";
@@ -54,13 +54,17 @@ export async function startDaemon(storage: Storage, environment: Environment): P
   mkdirSync(folder, { recursive: true, mode: 0o700 });
   const output = openSync(messages, "a", 0o600);
   const passedOn = Object.entries(environment).filter(([name]) => PASSED_ON.test(name));
-  const child = spawn(process.execPath, [...THRIFT, DAEMON_FILE, storage.stateDirectory, storage.configFile], {
-    cwd: "/",
-    detached: true,
-    // Its own marker keeps it from counting as part of a service that it was started from.
-    env: { ...Object.fromEntries(passedOn), [MARKER_VARIABLE]: "daemon" },
-    stdio: ["ignore", output, output, ...coverInherited(3)],
-  });
+  const child = childProcess().spawn(
+    process.execPath,
+    [...THRIFT, DAEMON_FILE, storage.stateDirectory, storage.configFile],
+    {
+      cwd: "/",
+      detached: true,
+      // Its own marker keeps it from counting as part of a service that it was started from.
+      env: { ...Object.fromEntries(passedOn), [MARKER_VARIABLE]: "daemon" },
+      stdio: ["ignore", output, output, ...coverInherited(3)],
+    },
+  );
   closeSync(output);
   let hasFailed = false;
   child.on("error", () => {

@@ -1,6 +1,7 @@
 import { mkdirSync } from "node:fs";
 import { setTimeout as sleep } from "node:timers/promises";
 import type { Context } from "../context.ts";
+import { updateCensus } from "../processes/snapshot.ts";
 import { replaceFile } from "../store/durable.ts";
 import { allScopes, servicesRoot } from "../store/folder.ts";
 import { isWanted } from "../store/intent.ts";
@@ -15,6 +16,9 @@ export type DaemonEnd = "taken" | "idle" | "outdated" | "displaced" | "interrupt
 
 const TICK = 500;
 const TICKS_PER_RESCAN = 20;
+const TICKS_PER_CENSUS = 10;
+/** The first is not taken while the command that started the daemon is still busy. */
+const CENSUS_DELAY = 4;
 const IDLE_TICKS = 3;
 /** How long undelivered notifications keep a daemon that has nothing else to do. */
 const LINGER_TICKS = 12;
@@ -77,6 +81,7 @@ async function serve(context: Context, { build }: DaemonCard, untilIdle: boolean
     for (let tick = 0, idleTicks = 0; !signal.aborted; tick++) {
       if (findDaemon(storage)?.pid !== process.pid) return "displaced";
       if (tick % TICKS_PER_RESCAN === 0 || [...watches.values()].some(({ isWorking }) => !isWorking)) rescan();
+      if (tick % TICKS_PER_CENSUS === CENSUS_DELAY) updateCensus();
       roster.tick();
 
       // An upgrade counts once the files have stopped changing.

@@ -47,8 +47,17 @@ export function isDaemon(storage: Storage, process: ProcessId): boolean {
   return isSame(findDaemon(storage), process);
 }
 
+let lastLook: { storage: Storage; isAtWork: boolean } | undefined;
+
+/** Services that are inspected together share one look. */
 export function isDaemonAtWork(storage: Storage): boolean {
-  return findDaemon(storage)?.suspended === false;
+  if (lastLook?.storage !== storage) {
+    lastLook = { storage, isAtWork: findDaemon(storage)?.suspended === false };
+    process.nextTick(() => {
+      lastLook = undefined;
+    });
+  }
+  return lastLook.isAtWork;
 }
 
 /** Null until that daemon has written its card. */

@@ -53,7 +53,7 @@ export async function spawnRun(
     const pidFile = pid_file === undefined ? null : setting.locate(pid_file, ["pid_file"]);
     markLog(folder.logs);
     const logStart = startOnNewLine(folder.logs);
-    const keeper = await spawnKeeper(folder.path, id, plan, log);
+    const keeper = await spawnKeeper(folder.path, id, plan, { ...log, size: logStart.offset });
     const run = {
       id,
       keeper: keeper.id,

@@ -30,8 +30,9 @@ export async function terminate(
   run: Run,
 ): Promise<Outcome> {
   const outcome = await end(context, folder, record, run);
-  if (outcome.kind === "terminated" && !context.hurry?.aborted) {
-    const { exit } = await observeRun(folder, run, definitionOf(record.launch));
+  const definition = definitionOf(record.launch);
+  if (outcome.kind === "terminated" && definition.hooks.after_stop !== undefined && !context.hurry?.aborted) {
+    const { exit } = await observeRun(folder, run, definition);
     // As part of the run, so that whoever takes over from a killed zush ends it before running it again.
     await runHook(context, folder, record.launch, "after_stop", {
       run: { id: run.id, main: null },
@@ -40,6 +41,20 @@ export async function terminate(
     });
   }
   return outcome;
+}
+
+/** Whether `terminate` would find nothing to do. */
+export async function hasLeftNothing(
+  context: Context,
+  folder: ServiceFolder,
+  { launch }: ServiceRecord,
+  run: Run,
+): Promise<boolean> {
+  const { control, hooks } = definitionOf(launch);
+  const runsNoCommand = control.start === undefined && hooks.after_stop === undefined;
+  return (
+    runsNoCommand && run.startedAt.boot === processTable().bootId() && new Tree(folder, run, context).isProvenGone()
+  );
 }
 
 /** By its control if it has one, then by signals. */

@@ -20,6 +20,7 @@ const LAUNCH_TIME = 2000;
 const KILL_TIME = 5000;
 const LINGER_TIME = 200;
 const DRAIN_TIME = 3000;
+const KEEPERS_MOMENT = 5;
 
 /** The processes of a run that is being ended. One that has been seen once stays known, wherever it moves. */
 export class Tree {
@@ -43,10 +44,23 @@ export class Tree {
   }
 
   async look(): Promise<Record<Role, ProcessInfo[]>> {
-    const snapshot = await nextSnapshot();
+    const snapshot = await nextSnapshot(this.#run);
     const roles = processesOfRun(snapshot, this.#run, this.#notes(), this.#seen);
     this.#seen = roles.service;
     return roles;
+  }
+
+  /**
+   * Whether one look proves that nothing of the run is left: no process was started while it lasted, so none has slipped
+   * past it by forking. A keeper that has noted the exit gets a moment to end first.
+   */
+  async isProvenGone(): Promise<boolean> {
+    const table = processTable();
+    if (this.#notes().exit === null || table.kind !== "proc") return false;
+    for (let naps = 0; naps < KEEPERS_MOMENT && isAlive(this.#run.keeper); naps++) await sleep(1);
+    const before = table.pidCounter();
+    const isEmpty = Object.values(await this.look()).every((processes) => processes.length === 0);
+    return isEmpty && before !== null && before.last === table.pidCounter()?.last;
   }
 
   /** A keeper that has just been released is about to start the service, which must not be missed. */

@@ -5,14 +5,14 @@
 #   keeper ─┬─ waiter ── service
 #           └─ pump ──── dd
 #
-# Usage:        keeper.sh FOLDER RUN TAG TABLE MAX_BYTES KEEP
-# Input:        the plan from plan.ts, which sets zush_hook and zush_main to shell text, then the line "# go RUN"
+# Usage:        sh -s keeper.sh FOLDER RUN TAG TABLE MAX_BYTES KEEP LOG_BYTES
+# Input:        a line that reads this file, and then the call of `keep` from plan.ts. That comes only once the run is on
+#               record: if zush dies sooner, the shell finds no call, or half of one, and starts nothing.
 # Descriptor 3: the run's notes, open for appending (state/README.md has their format)
 #
 # Every variable begins with zush_, so that none can clash with the service's environment.
 
-zush_folder=$1 zush_run=$2 zush_tag=$3 zush_table=$4 zush_max=$5 zush_keep=$6
-zush_hook='' zush_main=''
+zush_folder=$2 zush_tag=$4 zush_table=$5 zush_max=$6 zush_keep=$7 zush_size=$8
 
 # What a service may send to its own process group with `kill 0`.
 zush_signals='HUP INT QUIT ABRT USR1 USR2 ALRM TERM'
@@ -64,18 +64,17 @@ pump() {
   zush_block=$((zush_max / 64 > 8192 ? 8192 : zush_max / 64))
   zush_failing='' zush_noted=''
   while :; do
-    zush_size=$(exec wc -c <output.log) || zush_size=0
     if [ $((zush_max - zush_size)) -lt $((zush_max / 8)) ]; then
       rotate
       zush_size=0
     fi
     if [ "$zush_failing" ]; then
       # Every read is lost while the disk is full, so they must be large for the service never to wait.
-      set -- bs=65536 count=1
+      set -- 65536 1
     else
-      set -- "bs=$zush_block" "count=$(((zush_max - zush_size) / zush_block))"
+      set -- "$zush_block" $(((zush_max - zush_size) / zush_block))
     fi
-    zush_report=$(exec dd "$@" 2>&1 >>output.log)
+    zush_report=$(exec dd "bs=$1" "count=$2" 2>&1 >>output.log)
     zush_status=$?
     if [ "$zush_status" -eq 0 ]; then
       zush_failing=''
@@ -83,15 +82,25 @@ pump() {
       zush_failing=yes
       [ "$zush_noted" ] || echo "lost $zush_status" >&3
       zush_noted=yes
-      case $zush_report in
-        *'records in'*) ;;
-        # The file could not even be opened, so nothing was read. Drain the pipe all the same.
-        *) [ "$zush_status" -gt 128 ] || zush_report=$(exec dd bs=65536 count=1 2>&1 >/dev/null) ;;
-      esac
+      # If the file could not even be opened, nothing was read. Drain the pipe all the same.
+      if [ "$zush_status" -le 128 ] && ! count_reads; then
+        set -- 65536 1
+        zush_report=$(exec dd bs=65536 count=1 2>&1 >/dev/null)
+        zush_status=$?
+      fi
     fi
-    case $zush_report in '0+0 records in'*) break ;; esac
+    # A dd that stops short without a fault has met the end of the input.
+    if [ "$zush_status" -eq 0 ] && count_reads && [ "$zush_reads" -lt "$2" ]; then break; fi
+    zush_size=$(exec wc -c <output.log) || zush_size=0
   done
   echo drained >&3
+}
+
+# Sets zush_reads from "WHOLE+PARTIAL records in" in dd's report. The last counts, as SIGUSR1 makes GNU dd report early.
+count_reads() {
+  case $zush_report in *[0-9]' records in'*) ;; *) return 1 ;; esac
+  zush_reads=${zush_report% records in*}
+  zush_reads=$((${zush_reads##*[!0-9+]}))
 }
 
 # Gives output.log the next number, and removes the oldest files.
@@ -113,22 +122,18 @@ rotate() {
   [ "$zush_keep" -gt 0 ] || true >"$zush_newest"
 }
 
-# One function, so that the shell has read the whole file before an upgrade can replace it.
+# Takes the shell text of the hook, which may be empty, and of the service.
 keep() {
-  # shellcheck disable=SC2086 # a list of names
-  trap : $zush_signals
-  umask 077
-  cd "$zush_folder" || exit
-  # The tag that marker.ts describes. The limit is -x in bash and busybox, -w in dash, and absent on macOS.
-  # shellcheck disable=SC3045
-  ulimit -S -x "$zush_tag" || ulimit -S -w "$zush_tag"
-  # The last line comes only once the run is on record. If zush dies sooner, nothing is started.
-  zush_plan=$(exec cat)
-  case $zush_plan in *"# go $zush_run") ;; *) exit ;; esac
-  eval "$zush_plan"
+  zush_hook=$1 zush_main=$2
   exec </dev/null
   waiter | pump
   exit
 }
 
-keep
+# shellcheck disable=SC2086 # a list of names
+trap : $zush_signals
+umask 077
+cd "$zush_folder" || exit
+# The tag that marker.ts describes. The limit is -x in bash and busybox, -w in dash, and absent on macOS.
+# shellcheck disable=SC3045
+ulimit -S -x "$zush_tag" || ulimit -S -w "$zush_tag"

@@ -1,6 +1,6 @@
-import { closeSync, fstatSync, openSync, readdirSync, readFileSync, rmSync, writeSync } from "node:fs";
+import { closeSync, openSync, readdirSync, readFileSync, rmSync, statSync, writeSync } from "node:fs";
 import { join } from "node:path";
-import { isAbsent } from "../../config/errors.ts";
+import { orIfAbsent } from "../../config/errors.ts";
 import { type ProcessId, processTable } from "../processes/table.ts";
 
 /** What a keeper has written down about its run. */
@@ -19,6 +19,7 @@ export interface Notes {
 }
 
 const NOTES_FILE = /^run\.([0-9a-f]{12})$/;
+const STAMP = /^(\d+) +(\S.*)$/;
 
 /** Creates a run's notes. The first line claims a block, so a full disk loses no later one. */
 export function createNotes(folder: string, run: string): number {
@@ -38,44 +39,35 @@ export function removeNotes(folder: string, run: string): void {
 }
 
 export function runsWithNotes(folder: string): string[] {
-  try {
-    return readdirSync(folder).flatMap((name) => NOTES_FILE.exec(name)?.[1] ?? []);
-  } catch (error) {
-    if (isAbsent(error)) return [];
-    throw error;
-  }
+  return orIfAbsent([], () => readdirSync(folder)).flatMap((name) => NOTES_FILE.exec(name)?.[1] ?? []);
 }
 
 export function readNotes(folder: string, run: string): Notes {
-  const { text, modified } = read(join(folder, `run.${run}`));
-  const line = (name: string): string | undefined => new RegExp(`^${name} ?(.*)\\n`, "m").exec(text)?.[1];
+  const file = `${folder}/run.${run}`;
+  const lines = new Map<string, string>();
+  // What follows the last line break is still being written.
+  for (const line of orIfAbsent("", () => readFileSync(file, "utf8"))
+    .split("\n")
+    .slice(0, -1)
+    .reverse()) {
+    const space = line.indexOf(" ");
+    lines.set(space < 0 ? line : line.slice(0, space), space < 0 ? "" : line.slice(space + 1));
+  }
   const stamp = (name: string): ProcessId | null => {
-    const [, pid, start] = /^(\d+) +(\S.*)$/.exec(line(name) ?? "") ?? [];
-    return start === undefined ? null : { pid: Number(pid), start: processTable().parseStart(start) };
+    const match = STAMP.exec(lines.get(name) ?? "");
+    return match && { pid: Number(match[1]), start: processTable().parseStart(match[2] ?? "") };
   };
-  const status = Number(line("exit") || Number.NaN);
-  const lost = line("lost");
+  const status = Number(lines.get("exit") || Number.NaN);
+  const modified = Number.isInteger(status) ? statSync(file, { throwIfNoEntry: false })?.mtimeMs : undefined;
+  const lost = lines.get("lost");
   return {
     waiter: stamp("waiter"),
     pump: stamp("pump"),
     hook: stamp("hook"),
-    hooked: line("hooked") ? Number(line("hooked")) : null,
+    hooked: lines.get("hooked") ? Number(lines.get("hooked")) : null,
     main: stamp("main"),
-    exit: Number.isInteger(status) ? { status, at: modified } : null,
+    exit: modified === undefined ? null : { status, at: Math.floor(modified) },
     lost: lost === undefined ? null : Number(lost) > 128 ? "killed" : "unwritable",
-    drained: line("drained") !== undefined,
+    drained: lines.has("drained"),
   };
-}
-
-function read(file: string): { text: string; modified: number } {
-  let descriptor: number | undefined;
-  try {
-    descriptor = openSync(file, "r");
-    return { text: readFileSync(descriptor, "latin1"), modified: Math.floor(fstatSync(descriptor).mtimeMs) };
-  } catch (error) {
-    if (isAbsent(error)) return { text: "", modified: 0 };
-    throw error;
-  } finally {
-    if (descriptor !== undefined) closeSync(descriptor);
-  }
 }

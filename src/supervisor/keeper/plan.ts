@@ -20,11 +20,8 @@ const RESERVED =
 export function renderPlan({ main, hook, umask, keepStdinOpen }: Plan, run: string): string {
   // A named pipe that the service itself holds open for writing never ends.
   const stdin = keepStdinOpen ? `mkfifo stdin.${run} && exec 0<>stdin.${run} && rm stdin.${run} || exit 126\n` : "";
-  return [
-    `zush_hook=${quote(hook ? renderExec(hook, umask, run) : "")}`,
-    `zush_main=${quote(stdin + renderExec(main, umask, run))}`,
-    `# go ${run}\n`,
-  ].join("\n");
+  // In braces, since a shell runs none of a group that was cut short.
+  return `{ keep ${quote(hook ? renderExec(hook, umask, run) : "")} ${quote(stdin + renderExec(main, umask, run))}; }\n`;
 }
 
 /** Makes a control or a hook carry the run's tag, as the keeper does, so that what it leaves behind is found. */

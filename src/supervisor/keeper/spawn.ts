@@ -1,10 +1,10 @@
-import { spawn } from "node:child_process";
 import { once } from "node:events";
 import { closeSync, mkdirSync } from "node:fs";
 import { join } from "node:path";
 import { setTimeout as sleep } from "node:timers/promises";
 import { fileURLToPath } from "node:url";
 import type { ServiceDefinition } from "../../config/keys/service-keys.ts";
+import { childProcess } from "../processes/child-process.ts";
 import { coverInherited } from "../processes/descriptors.ts";
 import { keeperMarker, MARKER_VARIABLE, tagOf } from "../processes/marker.ts";
 import { idOf, isAlive, type ProcessId, processTable } from "../processes/table.ts";
@@ -26,12 +26,14 @@ export async function spawnKeeper(
   folder: string,
   run: string,
   plan: Plan,
-  log: ServiceDefinition["log"],
+  log: ServiceDefinition["log"] & { size: number },
 ): Promise<HeldKeeper> {
   mkdirSync(join(folder, "logs"), { recursive: true, mode: 0o700 });
   const notes = createNotes(folder, run);
-  const args = [SCRIPT, folder, run, tagOf(run), processTable().kind, log.max_size, log.keep].map(String);
-  const keeper = spawn(process.env.ZUSH_KEEPER_SHELL || "/bin/sh", args, {
+  const args = ["-s", SCRIPT, folder, run, tagOf(run), processTable().kind, log.max_size, log.keep, log.size].map(
+    String,
+  );
+  const keeper = childProcess().spawn(process.env.ZUSH_KEEPER_SHELL || "/bin/sh", args, {
     cwd: "/",
     detached: true,
     env: { PATH: `/usr/bin:/bin:${process.env.PATH ?? "/sbin"}`, LC_ALL: "C", [MARKER_VARIABLE]: keeperMarker(run) },
@@ -41,7 +43,7 @@ export async function spawnKeeper(
   await once(keeper, "spawn");
   keeper.unref();
   // A keeper that dies early shows when its run is next observed.
-  keeper.stdin?.on("error", () => {});
+  keeper.stdin?.on("error", () => {}).write('. "$1"\n');
   const id = idOf(processTable().get(keeper.pid ?? 0) ?? { pid: keeper.pid ?? 0, start: 0 });
 
   return {

@@ -1,6 +1,6 @@
-import { spawnSync } from "node:child_process";
 import { existsSync } from "node:fs";
 import { KeyProblem, ZushError } from "../../config/errors.ts";
+import { childProcess } from "../processes/child-process.ts";
 
 export interface Account {
   name: string;
@@ -16,8 +16,9 @@ const LOADER_VARIABLE = /^(LD_|DYLD_|GCONV_PATH$|GLIBC_TUNABLES$|LOCPATH$|NLSPAT
 /** Looks up the key `user`. Throws a `KeyProblem` unless this process can become that user. */
 export function findAccount(user: string): Account {
   const ask = (...argv: [string, ...string[]]): string =>
-    spawnSync(argv[0], argv.slice(1), { encoding: "utf8", env: { PATH: SYSTEM_FOLDERS.join(":") } }).stdout?.trim() ??
-    "";
+    childProcess()
+      .spawnSync(argv[0], argv.slice(1), { encoding: "utf8", env: { PATH: SYSTEM_FOLDERS.join(":") } })
+      .stdout?.trim() ?? "";
   const fields = (process.platform === "darwin" ? ask("id", "-P", user) : ask("getent", "passwd", user)).split(":");
   const [name = "", , uid, gid] = fields;
   if (uid === undefined)

@@ -1,6 +1,6 @@
-import { createHash } from "node:crypto";
 import { readFileSync } from "node:fs";
 import { join, relative } from "node:path";
+import { digestOf } from "../../config/digest.ts";
 import { isTable } from "../../config/documents/document.ts";
 import { ZushError } from "../../config/errors.ts";
 import type { Context } from "../context.ts";
@@ -58,7 +58,7 @@ function choose(folder: ServiceFolder, key: string, ports: Ports): number {
   if (held !== null) return held;
 
   // By the folder, so that the services of two homes seldom meet either.
-  const start = createHash("sha256").update(folder.path).digest().readUInt32BE();
+  const start = Number.parseInt(digestOf(folder.path, 8), 16);
   const given = new Set(Object.values(ports));
   for (let step = 0; step < COUNT; step++) {
     const port = FIRST + ((start + step) % COUNT);

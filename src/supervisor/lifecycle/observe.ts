@@ -64,17 +64,17 @@ export async function observeRun(
 
 /** A moment passes between a process's death and the note of its status. */
 async function settledNotes(folder: ServiceFolder, run: Run): Promise<{ notes: Notes; isLauncherAlive: boolean }> {
-  const deadline = performance.now() + WAIT_FOR_EXIT_NOTE;
-  for (;;) {
+  for (let deadline: number | undefined; ; ) {
     const notes = readNotes(folder.path, run.id);
     if (notes.exit !== null) return { notes, isLauncherAlive: false };
     if (notes.hooked) return { notes, isLauncherAlive: false };
     if (isAlive(notes.main ?? run.main ?? notes.waiter ?? run.keeper)) return { notes, isLauncherAlive: true };
+    deadline ??= performance.now() + WAIT_FOR_EXIT_NOTE;
     if (!isAlive(notes.waiter ?? run.keeper) || performance.now() > deadline) {
       const last = readNotes(folder.path, run.id);
       return { notes: last, isLauncherAlive: last.exit === null && isAlive(last.main) };
     }
-    await sleep(2);
+    await sleep(1);
   }
 }
 
@@ -101,7 +101,7 @@ async function backgroundLife(
   const named = run.pidFile === null ? null : readPidFile(run.pidFile, run.keeper);
   if (isAlive(run.main) && (named === null || isSame(named, run.main))) return alive(run.main);
 
-  const { service } = processesOfRun(await nextSnapshot(), run, notes);
+  const { service } = processesOfRun(await nextSnapshot(run), run, notes);
   // One that cannot be traced to the run, as when an init system starts it, counts only if its file was just written.
   const isFresh = isStarting && named !== null && named.writtenAt >= run.startedAt.wall - FILE_TIME_SLACK;
   if (named !== null && (isFresh || service.some((member) => isSame(member, named)))) return alive(named);

@@ -4,7 +4,7 @@ import { restartInPlace } from "../effects/control.ts";
 import { reactTo } from "../effects/hooks.ts";
 import { launchRun } from "../effects/launch.ts";
 import { spawnRun } from "../effects/spawn.ts";
-import { terminate } from "../effects/terminate.ts";
+import { hasLeftNothing, terminate } from "../effects/terminate.ts";
 import type { HeldKeeper } from "../keeper/spawn.ts";
 import { definitionOf } from "../launch/launch.ts";
 import { maskOf } from "../launch/setting.ts";
@@ -28,6 +28,8 @@ export interface Reconciled {
   outcomes: Outcome[];
 }
 
+const UNRECORDED = new Set<Action["kind"]>(["terminate", "spawn"]);
+
 /** One turn at a service's lock: it carries out what `decide` says. Without a ledger it records nothing. */
 export class Pass {
   readonly #context: Context;
@@ -36,6 +38,11 @@ export class Pass {
   readonly #recorded: PendingEvent[] = [];
   #record: ServiceRecord;
   #keeper: HeldKeeper | null = null;
+  /**
+   * The record on disk still shows a run that has crashed. Whoever finds that and the keeper's notes takes the same steps
+   * again, so they are saved with the successor's start, in one write, unless something has to be ended or run first.
+   */
+  #isBehind = false;
 
   constructor(context: Context, folder: ServiceFolder, record: ServiceRecord, ledger: Ledger | null) {
     this.#context = context;
@@ -52,7 +59,7 @@ export class Pass {
       for (let input = inputs.shift(); input; input = inputs.shift()) {
         for (const action of await this.#decide(request, input)) {
           const wasWanted = isWanted(this.#folder);
-          const outcome = await this.#act(action);
+          const outcome = await this.#act(request, action);
           if (outcome) outcomes.push(outcome);
           if (outcome) inputs.push(outcome);
           // A stop that came in while the old run was being ended is newer than this request. And one run is enough.
@@ -60,7 +67,10 @@ export class Pass {
           if ((outcome?.kind === "terminated" && !isOverruled) || action.kind === "repeat") inputs.push(request);
         }
       }
+      if (this.#isBehind) await this.#save(request);
     } finally {
+      // The crash stands, whatever has kept its successor from starting.
+      if (this.#isBehind) await this.#save(request).catch(() => {});
       this.#keeper?.dismiss();
       await this.#ledger?.deliver((events) => {
         notify(this.#context, this.#folder, this.#record.launch, events);
@@ -82,8 +92,18 @@ export class Pass {
       time.wall,
     );
     for (const { type, reason } of events) this.#context.report("event", this.#folder.name, `${type}: ${reason}`);
+    const isCrash = previous.phase.kind === "up" && observation.run?.life === "ended";
+    const goesOn =
+      actions.length === 0 ? input.kind === "terminated" : actions.every(({ kind }) => UNRECORDED.has(kind));
+    this.#isBehind = request.kind === "heal" && (isCrash || this.#isBehind) && goesOn;
+    if (!this.#isBehind) await this.#save(request);
+    return actions;
+  }
+
+  async #save(request: Request): Promise<void> {
+    this.#isBehind = false;
     try {
-      this.#recorded.push(...((await this.#ledger?.save(record)) ?? []));
+      this.#recorded.push(...((await this.#ledger?.save(this.#record)) ?? []));
     } catch (error) {
       // Nothing may be started that is not on record, and a restart must not stop what it could not start again.
       // All else that goes unwritten follows again from the intent, the keeper's notes and the process table.
@@ -96,7 +116,6 @@ export class Pass {
         "the disk is full, so its record will be brought up to date later",
       );
     }
-    return actions;
   }
 
   #withOutput(event: Occurrence, { phase, launch }: ServiceRecord): Occurrence {
@@ -106,7 +125,7 @@ export class Pass {
     return { ...event, failure: { ...event.failure, output: excerptOfLog(this.#folder.logs, run.log, mask) } };
   }
 
-  async #act(action: Action): Promise<Outcome | null> {
+  async #act(request: Request, action: Action): Promise<Outcome | null> {
     const [context, folder, record] = [this.#context, this.#folder, this.#record];
     switch (action.kind) {
       case "repeat":
@@ -130,6 +149,9 @@ export class Pass {
         return outcome;
       }
       case "terminate":
+        if (this.#isBehind && (await hasLeftNothing(context, folder, record, action.run)))
+          return { kind: "terminated" };
+        if (this.#isBehind) await this.#save(request);
         return terminate(context, folder, record, action.run);
       case "restart-in-place":
         return restartInPlace(context, folder, action.run, action.launch);

@@ -1,5 +1,4 @@
 import { existsSync, readFileSync } from "node:fs";
-import { join } from "node:path";
 import { isDeclaration } from "../../config/declaration.ts";
 import { measureRun } from "../checks/usage.ts";
 import type { Context } from "../context.ts";
@@ -119,7 +118,7 @@ export async function inspectReplica(
     cpuTime: used?.cpuTime ?? null,
     memory: used?.memory ?? null,
     instances: null,
-    logFile: join(folder.logs, CURRENT_LOG),
+    logFile: `${folder.logs}/${CURRENT_LOG}`,
     warnings: [
       ...(origin === "torn"
         ? [`its record ${recordPath(folder)} is damaged; the next start, stop or sweep sets it aside`]
@@ -138,7 +137,7 @@ export async function inspectReplica(
 
 /** The lock that a foreground `up` holds while it watches a service in the daemon's place. */
 export function watcherLock(folder: ServiceFolder): string {
-  return join(folder.path, "watching");
+  return `${folder.path}/watching`;
 }
 
 /** A stop whose command was killed is over once its processes are. */

@@ -5,7 +5,7 @@ import { errorCode } from "../../config/errors.ts";
 import { formatDuration } from "../../config/units.ts";
 import { coverInherited } from "./descriptors.ts";
 import { findFamily, type Lineage } from "./family.ts";
-import { MARKER_VARIABLE } from "./marker.ts";
+import { MARKER_VARIABLE, runOf } from "./marker.ts";
 import { nextSnapshot } from "./snapshot.ts";
 import { type ProcessId, processTable, sendSignal } from "./table.ts";
 
@@ -84,7 +84,7 @@ export async function runHelper(command: HelperCommand): Promise<HelperResult> {
 
 export async function killAll(lineage: Lineage): Promise<void> {
   for (let round = 0; round < 100; round++) {
-    const family = findFamily(await nextSnapshot(), lineage);
+    const family = findFamily(await nextSnapshot({ id: runOf(lineage.marker), keeper: lineage.leader }), lineage);
     if (family.filter((process) => sendSignal(process, "SIGKILL")).length === 0) return;
     await sleep(5);
   }

@@ -1,4 +1,4 @@
-import { randomBytes } from "node:crypto";
+import { randomHex } from "../random.ts";
 
 /**
  * Every process of a run inherits a marker: the run's id, followed by a dot and a role for those that zush adds.
@@ -13,7 +13,7 @@ export type Role = "service" | "keeper" | "probe";
 const TAG_BASE = 2 ** 48;
 
 export function newRunId(): string {
-  return randomBytes(6).toString("hex");
+  return randomHex(6);
 }
 
 export function keeperMarker(run: string): string {
@@ -22,7 +22,7 @@ export function keeperMarker(run: string): string {
 
 /** Unique, so that one command's processes can be ended without the rest of the run. */
 export function helperMarker(run: string, purpose: "probe" | "control"): string {
-  return `${run}.${purpose}-${randomBytes(4).toString("hex")}`;
+  return `${run}.${purpose}-${randomHex(4)}`;
 }
 
 export function runOf(marker: string): string {

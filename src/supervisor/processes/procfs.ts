@@ -1,9 +1,10 @@
 import { readdirSync, readFileSync, readlinkSync } from "node:fs";
 import { errorCode } from "../../config/errors.ts";
 import { MARKER_VARIABLE, runOfTag } from "./marker.ts";
-import type { Endpoint, ProcessInfo, ProcessTable } from "./table.ts";
+import type { Endpoint, PidCounter, ProcessInfo, ProcessTable } from "./table.ts";
 
 const O_CLOEXEC = 0o2000000;
+const AS_TEXT = { encoding: "utf8" } as const;
 const MOST_LISTINGS = 8;
 const MARKER = new RegExp(`(?:^|\\0)${MARKER_VARIABLE}=([^\\0]+)`);
 
@@ -16,6 +17,7 @@ export function procfsTable(): ProcessTable {
     bootId: () => (boot ??= read("/proc/sys/kernel/random/boot_id").trim()),
     get,
     list,
+    pidCounter,
     markerOf: (pid) =>
       MARKER.exec(read(`/proc/${pid}/environ`))?.[1] ??
       runOfTag(Number(/^Max file locks +(\d+)/m.exec(read(`/proc/${pid}/limits`))?.[1])),
@@ -40,14 +42,28 @@ export function procfsTable(): ProcessTable {
 }
 
 /** A process that ends while the table is read may have left a child, so the listing is repeated for newcomers. */
-function list(): ProcessInfo[] {
+function list(narrow = (all: readonly number[]): readonly number[] => all): ProcessInfo[] {
   const seen = new Map<number, ProcessInfo | null>();
   for (let round = 0; round < MOST_LISTINGS; round++) {
-    const newcomers = pids().filter((pid) => !seen.has(pid));
+    const newcomers = narrow(pids()).filter((pid) => !seen.has(pid));
     for (const pid of newcomers.reverse()) seen.set(pid, get(pid));
     if (newcomers.every((pid) => seen.get(pid) !== null)) break;
   }
   return [...seen.values()].filter((process) => process !== null);
+}
+
+function pidCounter(): PidCounter | null {
+  const number = (path: string, pattern = /^([\d.]+)/): number => Number(pattern.exec(read(path))?.[1]);
+  const counter = {
+    last: number("/proc/sys/kernel/ns_last_pid"),
+    limit: number("/proc/sys/kernel/pid_max"),
+    forks: number("/proc/stat", /^processes (\d+)/m),
+    tasks: number("/proc/loadavg", /\/(\d+)/),
+    uptime: number("/proc/uptime") * 1000,
+  };
+  // A sandbox that imitates /proc gives zeros. And a /proc of another PID namespace does not list the pids that are counted.
+  const isReal = Object.values(counter).every((value) => value > 0);
+  return isReal && orIfGone("", () => readlinkSync("/proc/self")) === `${process.pid}` ? counter : null;
 }
 
 function get(pid: number): ProcessInfo | null {
@@ -55,16 +71,16 @@ function get(pid: number): ProcessInfo | null {
   // The name may hold spaces and brackets, so fields are counted from the last bracket. The first one is the state.
   const nameEnd = stat.lastIndexOf(")");
   if (nameEnd < 0) return null;
-  const fields = stat.slice(nameEnd + 2).split(" ");
-  const [state, parent, group, session] = fields;
+  const fields = stat.slice(nameEnd + 2).split(" ", 20);
+  const state = fields[0];
   // A process whose first thread has ended shows as a zombie while its other threads work on.
   if (state === "X" || (state === "Z" && Number(fields[17]) <= 1)) return null;
   return {
     pid,
     start: Number(fields[19]),
-    parent: Number(parent),
-    group: Number(group),
-    session: Number(session),
+    parent: Number(fields[1]),
+    group: Number(fields[2]),
+    session: Number(fields[3]),
     name: stat.slice(stat.indexOf("(") + 1, nameEnd),
     suspended: state === "T",
   };
@@ -99,7 +115,7 @@ function pids(): number[] {
 }
 
 function read(path: string): string {
-  return orIfGone("", () => readFileSync(path, "utf8"));
+  return orIfGone("", () => readFileSync(path, AS_TEXT));
 }
 
 function entries(path: string): string[] {

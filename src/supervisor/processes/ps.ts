@@ -1,6 +1,6 @@
-import { spawnSync } from "node:child_process";
 import { existsSync, readFileSync } from "node:fs";
 import { basename } from "node:path";
+import { childProcess } from "./child-process.ts";
 import { MARKER_VARIABLE } from "./marker.ts";
 import type { ProcessInfo, ProcessTable } from "./table.ts";
 
@@ -22,6 +22,7 @@ export function psTable(): ProcessTable {
       markers = undefined;
       return rows(["-A"]);
     },
+    pidCounter: () => null,
     markerOf(pid) {
       markers ??= readMarkers();
       return markers.get(pid) ?? null;
@@ -85,5 +86,10 @@ function output(program: string, args: string[]): string {
 
 function run(program: string, args: string[]): { error?: Error; signal: string | null; stdout: string | null } {
   const env = { PATH: `/bin:/usr/bin:/sbin:/usr/sbin:${process.env.PATH ?? ""}`, LC_ALL: "C", TZ: "UTC" };
-  return spawnSync(program, args, { env, encoding: "utf8", maxBuffer: 256 * 1024 * 1024, timeout: 30_000 });
+  return childProcess().spawnSync(program, args, {
+    env,
+    encoding: "utf8",
+    maxBuffer: 256 * 1024 * 1024,
+    timeout: 30_000,
+  });
 }

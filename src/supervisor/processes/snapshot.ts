@@ -1,10 +1,17 @@
+import { Census, type Focus } from "./census.ts";
 import { runOf } from "./marker.ts";
 import { type ProcessId, type ProcessInfo, processTable } from "./table.ts";
 
-/** The process table at one moment, indexed so that any number of services can be looked up in it. */
+const census = new Census();
+
+/**
+ * The process table at one moment, indexed so that any number of services can be looked up in it. With a focus, it
+ * leaves out processes that are known to be older than those runs, or part of others.
+ */
 export class Snapshot {
   readonly processes: readonly ProcessInfo[];
-  readonly #byPid = new Map<number, ProcessInfo>();
+  readonly #isPartial: boolean;
+  readonly #byPid = new Map<number, ProcessInfo | null>();
   readonly #byParent = new Map<number, ProcessInfo[]>();
   readonly #bySession = new Map<number, ProcessInfo[]>();
   readonly #byRun = new Map<string, ProcessInfo[]>();
@@ -12,10 +19,17 @@ export class Snapshot {
   /** Oldest first. Markers are read only as far back as someone asks. */
   readonly #unread: ProcessInfo[];
 
-  constructor() {
-    this.processes = processTable().list();
+  constructor(focus: Focus | null) {
+    let isPartial = false;
+    this.processes = processTable().list((pids) => {
+      const narrowed = census.narrow(pids, focus);
+      isPartial ||= narrowed.length < pids.length;
+      return narrowed;
+    });
+    this.#isPartial = isPartial;
     this.#unread = this.processes.toSorted((one, other) => one.start - other.start);
     for (const process of this.processes) {
+      census.note(process);
       this.#byPid.set(process.pid, process);
       append(this.#byParent, process.parent, process);
       append(this.#bySession, process.session, process);
@@ -23,8 +37,11 @@ export class Snapshot {
   }
 
   find(id: ProcessId | null): ProcessInfo | undefined {
-    const found = id === null ? undefined : this.#byPid.get(id.pid);
-    return found?.start === id?.start ? found : undefined;
+    if (id === null) return undefined;
+    // A pid file may name a process that was left out.
+    if (!this.#byPid.has(id.pid) && this.#isPartial) this.#byPid.set(id.pid, processTable().get(id.pid));
+    const found = this.#byPid.get(id.pid);
+    return found?.start === id.start ? found : undefined;
   }
 
   childrenOf(pid: number): readonly ProcessInfo[] {
@@ -35,9 +52,9 @@ export class Snapshot {
     return this.#bySession.get(session) ?? [];
   }
 
-  markerOf({ pid }: ProcessId): string | null {
-    if (!this.#markers.has(pid)) this.#markers.set(pid, processTable().markerOf(pid));
-    return this.#markers.get(pid) ?? null;
+  markerOf(process: ProcessId): string | null {
+    if (!this.#markers.has(process.pid)) this.#markers.set(process.pid, census.markerOf(process));
+    return this.#markers.get(process.pid) ?? null;
   }
 
   /** The processes that carry a marker of this run, which began at `since`. */
@@ -51,20 +68,37 @@ export class Snapshot {
   }
 }
 
-let upcoming: Promise<Snapshot> | undefined;
+let upcoming: { snapshot: Promise<Snapshot>; focus: Focus | null } | undefined;
 let restUntil = 0;
 
-/** A snapshot taken after this call. Callers that ask together share one, and a large table is scanned less often. */
-export function nextSnapshot(): Promise<Snapshot> {
-  const rest = restUntil - performance.now();
-  upcoming ??= new Promise((resolve) => (rest > 0 ? setTimeout(resolve, rest) : setImmediate(resolve))).then(() => {
-    upcoming = undefined;
-    const began = performance.now();
-    const snapshot = new Snapshot();
-    restUntil = performance.now() + Math.min((performance.now() - began) / 2, 100);
-    return snapshot;
-  });
-  return upcoming;
+/**
+ * A snapshot taken after this call: of one run's possible processes, or else of all. Callers that ask together share
+ * one, and a large table is scanned less often.
+ */
+export function nextSnapshot(run?: { id: string; keeper: ProcessId }): Promise<Snapshot> {
+  const rest = (restUntil - process.uptime()) * 1000;
+  upcoming ??= {
+    focus: { runs: new Set(), since: Number.POSITIVE_INFINITY },
+    snapshot: new Promise((resolve) => (rest >= 1 ? setTimeout(resolve, rest) : setImmediate(resolve))).then(take),
+  };
+  const { focus } = upcoming;
+  upcoming.focus =
+    run && focus ? { runs: focus.runs.add(run.id), since: Math.min(focus.since, run.keeper.start) } : null;
+  return upcoming.snapshot;
+}
+
+/** Reads the processes that have appeared since the last scan, so that the next one has less to do. */
+export function updateCensus(): void {
+  census.update();
+}
+
+function take(): Snapshot {
+  const focus = upcoming?.focus ?? null;
+  upcoming = undefined;
+  const began = process.uptime();
+  const snapshot = new Snapshot(focus);
+  restUntil = process.uptime() + Math.min((process.uptime() - began) / 2, 0.1);
+  return snapshot;
 }
 
 function append<Key>(index: Map<Key, ProcessInfo[]>, key: Key, process: ProcessInfo): void {

@@ -17,6 +17,18 @@ export interface ProcessInfo extends ProcessId {
   suspended: boolean;
 }
 
+/** How far the kernel has got in giving out pids. Threads count too. */
+export interface PidCounter {
+  last: number;
+  /** One more than the highest. */
+  limit: number;
+  /** How many tasks have been started since boot, and how many exist. */
+  forks: number;
+  tasks: number;
+  /** Milliseconds, on the clock of start times. */
+  uptime: number;
+}
+
 /** A listening socket: a TCP port on any address, or a path. */
 export type Endpoint = { port: number } | { socket: string };
 
@@ -27,7 +39,10 @@ export interface ProcessTable {
   readonly tick: number;
   bootId(): string;
   get(pid: number): ProcessInfo | null;
-  list(): ProcessInfo[];
+  /** `narrow` is given the pids that exist, and says which are worth reading. More may be returned. */
+  list(narrow?: (pids: readonly number[]) => readonly number[]): ProcessInfo[];
+  /** Null where the system does not tell. */
+  pidCounter(): PidCounter | null;
   /** The marker that a process carries, if any (see marker.ts). */
   markerOf(pid: number): string | null;
   commandLineOf(pid: number): string;

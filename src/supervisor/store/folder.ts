@@ -1,7 +1,7 @@
-import { createHash } from "node:crypto";
 import { readdirSync } from "node:fs";
 import { basename, dirname, join } from "node:path";
-import { isAbsent } from "../../config/errors.ts";
+import { digestOf } from "../../config/digest.ts";
+import { orIfAbsent } from "../../config/errors.ts";
 import { SERVICE_NAME } from "../../config/keys/service-keys.ts";
 import type { Storage } from "../../config/storage.ts";
 
@@ -20,7 +20,7 @@ export interface ServiceFolder {
 
 export const USER_SCOPE = "user";
 
-const scopeNames = new Map<string, string>();
+const scopePaths = new Map<string, string>();
 
 export function serviceFolder(storage: Storage, project: string | null, name: string): ServiceFolder {
   return folderIn(scopePath(storage, project), project, name);
@@ -57,11 +57,8 @@ function folderIn(scope: string, project: string | null, name: string): ServiceF
   const { service, instance } = splitName(name);
   if (!SERVICE_NAME.test(service)) throw new RangeError("a service's name must be checked before it becomes a path");
   // Marking capitals keeps `Web` and `web` apart where file names ignore case.
-  const path = join(
-    scope,
-    name.replace(/[A-Z]/g, (capital) => `+${capital.toLowerCase()}`),
-  );
-  return { name, service, instance, project, path, logs: join(path, "logs") };
+  const path = `${scope}/${name.replace(/[A-Z]/g, (capital) => `+${capital.toLowerCase()}`)}`;
+  return { name, service, instance, project, path, logs: `${path}/logs` };
 }
 
 /** The folders that exist for a project, or for the user. */
@@ -86,19 +83,19 @@ export function allScopes(storage: Storage): string[] {
 }
 
 export function scopePath(storage: Storage, project: string | null): string {
-  if (project === null) return join(servicesRoot(storage), USER_SCOPE);
-  let name = scopeNames.get(project);
-  name ??= `${basename(project).replace(/\W+/g, "_").slice(0, 32)}-${createHash("sha256").update(project).digest("hex").slice(0, 16)}`;
-  scopeNames.set(project, name);
-  return join(servicesRoot(storage), name);
+  const key = `${storage.stateDirectory}\0${project ?? ""}`;
+  const path = scopePaths.get(key) ?? join(servicesRoot(storage), scopeName(project));
+  scopePaths.set(key, path);
+  return path;
+}
+
+function scopeName(project: string | null): string {
+  return project === null
+    ? USER_SCOPE
+    : `${basename(project).replace(/\W+/g, "_").slice(0, 32)}-${digestOf(project, 16)}`;
 }
 
 function subfolders(path: string): string[] {
-  try {
-    const entries = readdirSync(path, { withFileTypes: true });
-    return entries.flatMap((entry) => (entry.isDirectory() ? [entry.name] : [])).sort();
-  } catch (error) {
-    if (isAbsent(error)) return [];
-    throw error;
-  }
+  const entries = orIfAbsent([], () => readdirSync(path, { withFileTypes: true }));
+  return entries.flatMap((entry) => (entry.isDirectory() ? [entry.name] : [])).sort();
 }

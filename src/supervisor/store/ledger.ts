@@ -1,9 +1,8 @@
-import { randomBytes } from "node:crypto";
 import { existsSync, rmSync, writeFileSync } from "node:fs";
-import { join } from "node:path";
 import { errorMessage } from "../../config/errors.ts";
 import type { Context } from "../context.ts";
 import type { Occurrence, PendingEvent, ServiceRecord } from "../lifecycle/record.ts";
+import { randomHex } from "../random.ts";
 import type { ServiceEvent } from "../shapes.ts";
 import type { ServiceFolder } from "./folder.ts";
 import { appendEvents, readEvents } from "./journal.ts";
@@ -29,7 +28,7 @@ export class Ledger {
   constructor(context: Context, folder: ServiceFolder, onDisk: ServiceRecord | null) {
     this.#context = context;
     this.#folder = folder;
-    this.#flag = join(folder.path, FLAG);
+    this.#flag = `${folder.path}/${FLAG}`;
     this.#saved = onDisk ? fingerprint(onDisk) : "";
     if (onDisk && hasUndeliveredEvents(folder)) {
       const pending = new Set(onDisk.outbox.map(({ id }) => id));
@@ -42,7 +41,7 @@ export class Ledger {
     const { service, instance, project } = this.#folder;
     const at = new Date(wall).toISOString();
     for (const occurrence of occurrences) {
-      this.#unsaved.push({ at, service, instance, project, ...occurrence, id: randomBytes(8).toString("hex") });
+      this.#unsaved.push({ at, service, instance, project, ...occurrence, id: randomHex(8) });
     }
   }
 
@@ -73,7 +72,7 @@ export class Ledger {
 }
 
 export function hasUndeliveredEvents(folder: ServiceFolder): boolean {
-  return existsSync(join(folder.path, FLAG));
+  return existsSync(`${folder.path}/${FLAG}`);
 }
 
 function fingerprint(record: ServiceRecord): string {

@@ -1,8 +1,8 @@
-import { randomBytes } from "node:crypto";
-import { mkdirSync, readdirSync, renameSync, rmdirSync, rmSync, writeFileSync } from "node:fs";
+import { existsSync, mkdirSync, readdirSync, renameSync, rmdirSync, rmSync, writeFileSync } from "node:fs";
 import { basename, dirname, join } from "node:path";
-import { errorCode, isAbsent } from "../../config/errors.ts";
+import { errorCode, orIfAbsent } from "../../config/errors.ts";
 import { type ProcessInfo, processTable } from "../processes/table.ts";
+import { randomHex } from "../random.ts";
 
 type Done<Value = void> = (error: unknown, value?: Value) => void;
 
@@ -26,7 +26,7 @@ let identity: string | undefined;
  */
 export function ownerAwareFileSystem(): LockFileSystem {
   identity ??= `${process.pid}.${processTable().get(process.pid)?.start}.${processTable().bootId()}`;
-  const owner = `${identity}.${randomBytes(4).toString("hex")}`;
+  const owner = `${identity}.${randomHex(4)}`;
   let held = false;
   let touched = new Date();
 
@@ -82,12 +82,8 @@ function liveOwner(name: string): ProcessInfo | null {
 }
 
 function ownersOf(lock: string): string[] {
-  try {
-    return readdirSync(lock);
-  } catch (error) {
-    if (isAbsent(error)) return [];
-    throw error;
-  }
+  // A free lock is the usual case, and an exception costs more than a look.
+  return existsSync(lock) ? orIfAbsent([], () => readdirSync(lock)) : [];
 }
 
 function clearDeadDrafts(lock: string): void {

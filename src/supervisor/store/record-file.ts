@@ -1,4 +1,4 @@
-import { readFileSync, renameSync } from "node:fs";
+import { readFileSync, renameSync, statSync } from "node:fs";
 import { basename, dirname, join } from "node:path";
 import * as v from "valibot";
 import { isAbsent, KeyProblem, ZushError } from "../../config/errors.ts";
@@ -14,27 +14,31 @@ const SPARE = "record.spare.json";
 
 type Reading = ServiceRecord | "absent" | "torn";
 
+/** A record is read far more often than it changes, and checking it costs more than reading it. Nobody changes one in place. */
+const lastRead = new Map<string, { text: string; record: ServiceRecord }>();
+const MOST_REMEMBERED = 4096;
+
 /** Needs no lock. Throws for a record of a later format, which must not be acted on or rewritten. */
 export function readRecord(folder: ServiceFolder): Reading {
-  const reading = parse(join(folder.path, RECORD));
+  const reading = parse(`${folder.path}/${RECORD}`);
   return typeof reading === "string" ? reading : { ...reading, name: folder.name, project: folder.project };
 }
 
 export function readSpare(folder: ServiceFolder): ServiceRecord | null {
-  const reading = parse(join(folder.path, SPARE));
+  const reading = parse(`${folder.path}/${SPARE}`);
   return typeof reading === "string" ? null : reading;
 }
 
 export function writeRecord(folder: ServiceFolder, record: ServiceRecord): Promise<void> {
-  return replaceFile(join(folder.path, RECORD), serialise(record));
+  return replaceFile(`${folder.path}/${RECORD}`, serialise(record));
 }
 
 export function writeSpare(folder: ServiceFolder, record: ServiceRecord): Promise<void> {
-  return replaceFile(join(folder.path, SPARE), serialise({ ...record, outbox: [] }), { durable: false });
+  return replaceFile(`${folder.path}/${SPARE}`, serialise({ ...record, outbox: [] }), { durable: false });
 }
 
 export function recordPath(folder: ServiceFolder): string {
-  return join(folder.path, RECORD);
+  return `${folder.path}/${RECORD}`;
 }
 
 /** Keeps a torn record for inspection, and returns its new path. */
@@ -68,7 +72,7 @@ export function allFolders(storage: Storage): ServiceFolder[] {
 /** The project that a service's own files name; null if they are missing or damaged, or it is the user's. */
 export function projectOf(storage: Storage, { path }: ServiceFolder): string | null {
   for (const name of [RECORD, SPARE]) {
-    const project = projectIn(join(path, name));
+    const project = projectIn(`${path}/${name}`);
     if (project !== null && scopePath(storage, project) === dirname(path)) return project;
   }
   return null;
@@ -85,7 +89,12 @@ function projectIn(file: string): string | null {
 
 function parse(file: string): Reading {
   try {
-    const data = JSON.parse(readFileSync(file, "utf8"));
+    if (!lastRead.has(file) && !statSync(file, { throwIfNoEntry: false })) return "absent";
+    const text = readFileSync(file, "utf8");
+    const last = lastRead.get(file);
+    if (last?.text === text) return last.record;
+    lastRead.delete(file);
+    const data = JSON.parse(text);
     if (typeof data?.version === "number" && data.version > RECORD_VERSION) {
       throw new ZushError(
         "newer-format",
@@ -97,6 +106,8 @@ function parse(file: string): Reading {
     }
     const record = v.parse(recordSchema, data);
     definitionOf(record.launch);
+    if (lastRead.size >= MOST_REMEMBERED) lastRead.clear();
+    lastRead.set(file, { text, record });
     return record;
   } catch (error) {
     if (isAbsent(error)) return "absent";

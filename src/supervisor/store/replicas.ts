@@ -1,5 +1,4 @@
 import { existsSync, mkdirSync, readFileSync } from "node:fs";
-import { join } from "node:path";
 import { MOST_REPLICAS } from "../../config/keys/service-keys.ts";
 import { replaceFile } from "./durable.ts";
 import { replicaFolder, type ServiceFolder } from "./folder.ts";
@@ -16,7 +15,7 @@ const FILE = "replicas.json";
 
 /** Null for a service that has only ever had one. */
 export function readScale(first: ServiceFolder): Scale | null {
-  const file = join(first.path, FILE);
+  const file = `${first.path}/${FILE}`;
   if (!existsSync(file)) return null;
   try {
     const { count, declared } = JSON.parse(readFileSync(file, "utf8"));
@@ -32,7 +31,7 @@ export async function writeScale(first: ServiceFolder, scale: Scale): Promise<vo
   for (let instance = 0; instance < scale.count && scale.count + scale.declared > 2; instance++)
     mkdirSync(replicaFolder(first, instance).path, { recursive: true, mode: 0o700 });
   if (count !== scale.count || declared !== scale.declared)
-    await replaceFile(join(first.path, FILE), JSON.stringify(scale));
+    await replaceFile(`${first.path}/${FILE}`, JSON.stringify(scale));
 }
 
 /** The first replica, and every other that there has been. */

@@ -2,6 +2,7 @@ import { Writable } from "node:stream";
 import { InterruptedError } from "../../../config/errors.ts";
 import type { Answer, Call, Failure, Gateway } from "../../../dashboard/gateway.ts";
 import { Interrupts } from "../../interrupts.ts";
+import { type Outlet, outletOf } from "../../output/outlet.ts";
 import type { CommandContext } from "../../pipeline/command.ts";
 import type { NoOptions } from "../options.ts";
 
@@ -72,10 +73,10 @@ export function gatewayOf({ host, flags, cwd, catalog, execute, interrupts }: Co
   };
 }
 
-function byLines(mayPause: boolean, take: (line: string) => void): Writable {
+function byLines(mayPause: boolean, take: (line: string) => void): Outlet {
   const decoder = new TextDecoder();
   let rest = "";
-  return new Writable({
+  const stream = new Writable({
     write(chunk: Buffer, _encoding, done) {
       const lines = (rest + decoder.decode(chunk, { stream: true })).split("\n");
       rest = lines.pop() ?? "";
@@ -85,4 +86,5 @@ function byLines(mayPause: boolean, take: (line: string) => void): Writable {
       else done();
     },
   });
+  return outletOf(stream);
 }

@@ -38,7 +38,7 @@ export async function runMcp(context: Context): Promise<Result> {
     return {};
   }
   if (host.preset) await serveEmbedded(context, input);
-  else if (!(await relay({ input, output: host.stdout, signal, hurry })))
+  else if (!(await relay({ input, output: host.stdout.stream(), signal, hurry })))
     throw new ZushError("server-failed", "the MCP server was killed or has failed", {
       hint: "a plugin may have hung or crashed; see what it wrote to stderr",
     });
@@ -57,10 +57,10 @@ async function listTools(context: Context): Promise<Result> {
 
 /** A program that embeds the command line cannot be run a second time, so its stdout is guarded in place. */
 async function serveEmbedded(context: Context, input: Readable): Promise<void> {
-  let isGuarded = context.host.stdout === process.stdout;
+  let isGuarded = context.host.stdout.isStandard;
   if (isGuarded) guardDescriptor(() => isGuarded);
   try {
-    await serveOn(context, input, context.host.stdout);
+    await serveOn(context, input, context.host.stdout.stream());
   } finally {
     isGuarded = false;
   }

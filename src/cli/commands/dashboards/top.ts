@@ -12,13 +12,13 @@ import { gatewayOf } from "./gateway.ts";
 export async function runTop(context: CommandContext<NoOptions>): Promise<Result> {
   const { host, flags, catalog, interrupts, dryRun, notice } = context;
   if (dryRun) return changed("would show the dashboard", false, { dryRun });
-  const [input, output] = [host.stdin(), host.stdout];
+  const [input, output] = [host.stdin(), host.stdout.stream()];
   if (!(input instanceof ReadStream && output instanceof WriteStream) || host.environment.TERM === "dumb") {
     throw new UsageError("no-terminal", "zush top needs a terminal that it can draw on", {
       hint: "zush services prints the table once, and zush logs -f follows the output",
     });
   }
-  const style = styleOf(output, flags, host.environment);
+  const style = styleOf(host.stdout, flags, host.environment);
   const look = { ...style, hasColour: style.paint("bold", "x") !== "x" };
   const project = catalog.project?.directory ?? null;
   const dashboard = new Dashboard(gatewayOf(context), new Screen(input, output), look, project);

@@ -1,4 +1,4 @@
-import { createHash } from "node:crypto";
+import { digestOf } from "../../../config/digest.ts";
 import { readExports } from "./exports.ts";
 import type { Declarations } from "./types.ts";
 
@@ -31,5 +31,5 @@ function firstClaimOf({ commands, services, providers, before, after, errors, ma
   ];
   if (claim !== undefined) return claim;
   const hooks = [before, after, errors, matches, events].flat().map((hook) => Object.values(hook).join());
-  return `hooks-${createHash("sha256").update(hooks.join()).digest("hex").slice(0, 8)}`;
+  return `hooks-${digestOf(hooks.join(), 8)}`;
 }

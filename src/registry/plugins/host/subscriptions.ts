@@ -1,6 +1,6 @@
-import { createHash } from "node:crypto";
 import { existsSync, readdirSync, readFileSync, rmSync } from "node:fs";
 import { join } from "node:path";
+import { digestOf } from "../../../config/digest.ts";
 import type { Storage } from "../../../config/storage.ts";
 import type { Context } from "../../../supervisor/context.ts";
 import { helperMarker, newRunId } from "../../../supervisor/processes/marker.ts";
@@ -157,11 +157,11 @@ function concerns(folder: string, { source, types }: Subscription, event: Servic
 }
 
 function markOf(folder: string, { project, service }: ServiceEvent): string {
-  return join(folder, "services", digest(`${project} ${service}`));
+  return join(folder, "services", digestOf(`${project} ${service}`, 16));
 }
 
 function folderOf(storage: Storage, { entry, name }: Pick<Source, "entry" | "name">): string {
-  return join(rootOf(storage), digest(entry ?? name));
+  return join(rootOf(storage), digestOf(entry ?? name, 16));
 }
 
 function folders(storage: Storage): string[] {
@@ -175,8 +175,4 @@ function rootOf({ stateDirectory }: Storage): string {
 function read(folder: string): Subscription | null {
   const subscription = readJson(join(folder, "plugin.json")) as Partial<Subscription>;
   return subscription.source && Array.isArray(subscription.types) ? (subscription as Subscription) : null;
-}
-
-function digest(text: string): string {
-  return createHash("sha256").update(text).digest("hex").slice(0, 16);
 }

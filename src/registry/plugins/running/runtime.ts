@@ -1,5 +1,5 @@
-import { createHash } from "node:crypto";
 import { join } from "node:path";
+import { digestOf } from "../../../config/digest.ts";
 import { UsageError, ZushError } from "../../../config/errors.ts";
 import type { Storage } from "../../../config/storage.ts";
 import { didYouMean } from "../../../config/suggest.ts";
@@ -181,7 +181,7 @@ export class Runtime {
 
   /** By name, so that the state stays when the plugin moves or is upgraded. A project's plugins keep theirs apart. */
   #dataFolder({ name, project }: Source, plugin: Declarations): string {
-    const suffix = project === null ? "" : `-${createHash("sha256").update(project).digest("hex").slice(0, 8)}`;
+    const suffix = project === null ? "" : `-${digestOf(project, 8)}`;
     return join(
       this.#storage.stateDirectory,
       "plugins/data",

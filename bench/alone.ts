@@ -2,7 +2,7 @@ import { once } from "node:events";
 import { createServer } from "node:http";
 import type { AddressInfo } from "node:net";
 import { setTimeout as sleep } from "node:timers/promises";
-import { cpuTimeOf, median, memoryOf, type Stage, timed } from "./stage.ts";
+import { cpuTimeOf, median, memoryOf, NODE, type Stage, timed } from "./stage.ts";
 import { idle, onStage, timeRecovery, ZUSH, zush } from "./supervisors.ts";
 
 const timeCommand = (stage: Stage, rounds: number, ...args: string[]): Promise<number> =>
@@ -18,7 +18,7 @@ export function withPlugins(): Promise<string[][]> {
       stage.write(`plugins/zush_p${index}/__zush__.ts`, source);
     }
     await stage.run([...ZUSH, "map"]);
-    const bare = await median(21, () => timed(() => stage.run([process.execPath, "-e", "0"])));
+    const bare = await median(21, () => timed(() => stage.run([NODE, "-e", "0"])));
     const rows = [
       ["With 50 plugins", "ms", "÷ bare node"],
       ["Bare node", bare.toFixed(0), ""],

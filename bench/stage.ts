@@ -1,6 +1,16 @@
 import { execFileSync, spawn } from "node:child_process";
 import { once } from "node:events";
-import { mkdirSync, mkdtempSync, openSync, readdirSync, readFileSync, rmSync, writeFileSync } from "node:fs";
+import {
+  cpSync,
+  mkdirSync,
+  mkdtempSync,
+  openSync,
+  readdirSync,
+  readFileSync,
+  realpathSync,
+  rmSync,
+  writeFileSync,
+} from "node:fs";
 import { Socket } from "node:net";
 import { tmpdir } from "node:os";
 import { dirname, join } from "node:path";
@@ -8,11 +18,19 @@ import { createInterface } from "node:readline";
 
 const PATIENCE = 120_000;
 
+/** Removed only at the end: for a while after many files were deleted, ext4 is slow to make new ones. */
+const ROOT = mkdtempSync(join(tmpdir(), "zush-bench-"));
+process.on("exit", () => rmSync(ROOT, { recursive: true, force: true, maxRetries: 5 }));
+
+/** The supervisors get a copy of Node. Pages that they shared with the benchmark's own would count only in part. */
+export const NODE = join(ROOT, "bin/node");
+cpSync(realpathSync(process.execPath), NODE);
+
 /** A private folder and home for one supervisor. Its services report through a named pipe, so nothing is polled. */
 export class Stage {
-  readonly folder: string = mkdtempSync(join(tmpdir(), "zush-bench-"));
+  readonly folder: string = mkdtempSync(join(ROOT, "stage-"));
   readonly environment: Record<string, string> = {
-    PATH: `${dirname(process.execPath)}:${process.env.PATH}`,
+    PATH: `${dirname(NODE)}:${process.env.PATH}`,
     HOME: this.folder,
   };
   /** The command of a service that reports its pid and waits. */
@@ -62,17 +80,15 @@ export class Stage {
   /** Megabytes (PSS) of every process of this stage but the services. */
   ownMemory(): number {
     const all = readdirSync("/proc").filter((name) => /^\d+$/.test(name));
-    const own = new Set(
-      all.filter((pid) => (readProc(pid, "cmdline") + readProc(pid, "environ")).includes(this.folder)),
-    );
-    for (const pid of own)
-      for (const child of readProc(pid, `task/${pid}/children`).match(/\d+/g) ?? []) own.add(child);
-    return [...own].filter((pid) => readProc(pid, "comm") !== "sleep\n").reduce((sum, pid) => sum + memoryOf(pid), 0);
+    const own = all.filter((pid) => (readProc(pid, "cmdline") + readProc(pid, "environ")).includes(this.folder));
+    const parentOf = (pid: string): string => /^PPid:\s*(\d+)/m.exec(readProc(pid, "status"))?.[1] ?? "";
+    return all
+      .filter((pid) => (own.includes(pid) || own.includes(parentOf(pid))) && readProc(pid, "comm") !== "sleep\n")
+      .reduce((sum, pid) => sum + memoryOf(pid), 0);
   }
 
-  remove(): void {
+  close(): void {
     this.#pipe.destroy();
-    rmSync(this.folder, { recursive: true, force: true, maxRetries: 5 });
   }
 }
 

@@ -1,7 +1,7 @@
 import { existsSync } from "node:fs";
 import { setTimeout as sleep } from "node:timers/promises";
 import { fileURLToPath } from "node:url";
-import { Stage } from "./stage.ts";
+import { NODE, Stage } from "./stage.ts";
 
 /** How to do the same work under each. All restart a service that ends, and keep its output in a file. */
 export interface Supervisor {
@@ -12,7 +12,7 @@ export interface Supervisor {
   end(stage: Stage): Promise<unknown>;
 }
 
-export const ZUSH = [process.execPath, fileURLToPath(new URL("../dist/zush.cjs", import.meta.url))];
+export const ZUSH = [NODE, fileURLToPath(new URL("../dist/zush.cjs", import.meta.url))];
 
 /** `keys` are added to each service. */
 export function zush({ daemon = "auto", keys = "" } = {}): Supervisor {
@@ -72,7 +72,7 @@ export async function onStage<Result>(
     return await work(stage);
   } finally {
     await supervisor.end(stage);
-    stage.remove();
+    stage.close();
   }
 }
 

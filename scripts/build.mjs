@@ -66,6 +66,8 @@ const separateFiles = {
   },
 };
 
+const compact = { minifyWhitespace: true, minifySyntax: true, lineLimit: 200, plugins: [separateFiles] };
+
 const results = await Promise.all([
   build({
     ...shared,
@@ -73,10 +75,10 @@ const results = await Promise.all([
     entryPoints: { command: "src/cli/main.ts" },
     banner: { js: `(function (require, __filename) {${shared.banner.js}` },
     footer: { js: "})" },
-    minifyWhitespace: true,
-    lineLimit: 200,
-    plugins: [separateFiles],
+    ...compact,
   }),
+  // V8 keeps a script's text in memory.
+  build({ ...shared, ...compact, entryPoints: { daemon: "src/cli/daemon-main.ts" } }),
   build({
     ...shared,
     entryPoints: { zush: "src/cli/launcher.ts" },
@@ -85,7 +87,6 @@ const results = await Promise.all([
   build({
     ...shared,
     entryPoints: {
-      daemon: "src/cli/daemon-main.ts",
       "plugin-host": "src/cli/plugin-host-main.ts",
       index: "src/api/index.ts",
       testing: "src/api/testing.ts",
@@ -109,10 +110,8 @@ await build({
   logLevel: "warning",
 });
 
-const command = readFileSync(join(draft, "command.cjs"), "utf8").replace(
-  /[^\0-\x7f]/g,
-  (character) => `\\u${character.charCodeAt(0).toString(16).padStart(4, "0")}`,
-);
+writeFileSync(join(draft, "daemon.cjs"), asAscii("daemon.cjs"));
+const command = asAscii("command.cjs");
 const digest = createHash("sha256").update(command).digest("hex").slice(0, 16);
 writeFileSync(join(draft, "command.cjs"), `${command}// ${digest}\n`);
 mkdirSync(join(draft, "compiled"));
@@ -140,6 +139,12 @@ for (const name of readdirSync(draft, { recursive: true })) {
 rmSync(draft, { recursive: true });
 for (const name of readdirSync(join(root, "dist/compiled")))
   if (name !== "README.txt" && !name.startsWith(digest)) rmSync(join(root, "dist/compiled", name), { force: true });
+
+/** With a single other character, V8 would take two bytes for each. */
+function asAscii(name) {
+  const escaped = (character) => `\\u${character.charCodeAt(0).toString(16).padStart(4, "0")}`;
+  return readFileSync(join(draft, name), "utf8").replace(/[^\0-\x7f]/g, escaped);
+}
 
 /** The declarations that the library's entry reaches. They must import no package, because none is installed with it. */
 function writeTypes() {

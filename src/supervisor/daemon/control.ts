@@ -11,8 +11,6 @@ import { DAEMON_FILE, daemonPaths, findDaemon, installedBuild, readCard, VERSION
 
 /** The daemon outlives its caller, so it is given nothing of the caller's that it does not need. */
 const PASSED_ON = /^(PATH|HOME|TZ|NODE_EXTRA_CA_CERTS|ZUSH_(PROCESS_TABLE|KEEPER_SHELL))$/;
-/** It mostly waits, so the optimising compiler and a large young generation would only cost memory. */
-const THRIFT = ["--no-opt", "--max-semi-space-size=1", "--v8-pool-size=1"];
 const START_TIME = 10_000;
 const STOP_TIME = 3000;
 
@@ -56,7 +54,7 @@ export async function startDaemon(storage: Storage, environment: Environment): P
   const passedOn = Object.entries(environment).filter(([name]) => PASSED_ON.test(name));
   const child = childProcess().spawn(
     process.execPath,
-    [...THRIFT, DAEMON_FILE, storage.stateDirectory, storage.configFile],
+    [...thrift(), DAEMON_FILE, storage.stateDirectory, storage.configFile],
     {
       cwd: "/",
       detached: true,
@@ -79,6 +77,12 @@ export async function startDaemon(storage: Storage, environment: Environment): P
     if (hasFailed || child.exitCode !== null || child.signalCode !== null) break;
   }
   throw new ZushError("daemon-failed", `the daemon did not come up; see ${messages}`, { recoverable: true });
+}
+
+/** It mostly waits and seldom starts, so the optimising compiler, a large young generation and Node's snapshot only cost memory. */
+function thrift(): string[] {
+  const ifKnown = ["--no-node-snapshot"].filter((flag) => process.allowedNodeEnvironmentFlags.has(flag));
+  return ["--no-opt", "--max-semi-space-size=1", "--v8-pool-size=1", ...ifKnown];
 }
 
 /** Ends the daemon, and no service. False if there was none. */

@@ -61,7 +61,7 @@ async function serve(context: Context, { build }: DaemonCard, untilIdle: boolean
   const watches = new Map<string, FileWatch>();
   let pending: NodeJS.Timeout | undefined;
   const rescanSoon = (): void => {
-    pending ??= setTimeout(rescan, 10);
+    pending ??= setTimeout(rescan, Math.min(10 + 2 * roster.size, TICK));
   };
   const rescan = (): void => {
     clearTimeout(pending);

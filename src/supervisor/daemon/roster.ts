@@ -21,6 +21,10 @@ export class Roster {
     };
   }
 
+  get size(): number {
+    return this.#watchers.size;
+  }
+
   set(folders: readonly ServiceFolder[]): void {
     const current = new Map(folders.map((folder) => [folder.path, folder]));
     for (const [path, watcher] of this.#watchers) {

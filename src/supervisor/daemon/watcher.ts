@@ -9,10 +9,11 @@ import { runOf, type ServiceRecord } from "../lifecycle/record.ts";
 import { deliverFor } from "../notify/notify.ts";
 import { queued } from "../notify/queue.ts";
 import { heal } from "../operations/heal.ts";
-import { isAlive, type ProcessId } from "../processes/table.ts";
+import { isAlive, type ProcessId, processTable } from "../processes/table.ts";
 import type { ServiceFolder } from "../store/folder.ts";
 import { isWanted } from "../store/intent.ts";
-import { projectOf } from "../store/record-file.ts";
+import { holderOf } from "../store/lock-owner.ts";
+import { projectOf, readRecord } from "../store/record-file.ts";
 import { loadRecord } from "../store/recover.ts";
 import { FileWatch } from "./file-watch.ts";
 import { LogClock } from "./log-clock.ts";
@@ -23,6 +24,10 @@ import { SourceWatch } from "./source-watch.ts";
 const OF_INTEREST = /^(record\.json|wanted|undelivered|run\..*)$/;
 /** When the intent or the record goes, a stop or an `rm -r` is at work, and should get to finish. */
 const OTHERS_TURN = 2000;
+/** Only a thorough look can tell that a pid has been reused. */
+const TICKS_PER_THOROUGH_LOOK = 20;
+const YIELD_TIME = 30;
+const LONGEST_YIELD = 200;
 const PAUSE_AFTER_ERROR = 2000;
 const PAUSE_AFTER_FAILED_STOP = 30_000;
 const DELIVERY_TIME = 600_000;
@@ -44,8 +49,10 @@ export class Watcher {
   #delivery: Promise<void> | null = null;
   #isDue = false;
   #isClosed = false;
-  #ticks = 0;
+  /** From a random start, so that not all services are looked at in one tick. */
+  #ticks = Math.floor(Math.random() * TICKS_PER_THOROUGH_LOOK);
   #unsettledSince: number | null = null;
+  #yieldingSince: number | null = null;
   #restingUntil = 0;
   #lastError = "";
   #lastPhase = "";
@@ -78,7 +85,10 @@ export class Watcher {
       this.#watch = this.#watchFolder();
       this.wake();
     }
-    if (this.#ticks++ % 2 === 0 && (this.isWaiting || !this.#vital.every(isAlive))) this.wake();
+    if (this.#ticks++ % 2 === 1) return;
+    const isThorough = this.#ticks % TICKS_PER_THOROUGH_LOOK === 1;
+    const lives = (id: ProcessId): boolean => (!isThorough && processTable().seemsAlive(id.pid)) || isAlive(id);
+    if (this.isWaiting || !this.#vital.every(lives)) this.wake();
   }
 
   async close(): Promise<void> {
@@ -110,6 +120,12 @@ export class Watcher {
 
   /** Resolves to the time until the next turn, if one is due without any event. */
   async #turn(): Promise<number | null> {
+    if (this.#yieldsToOther()) return YIELD_TIME;
+    if (!isWanted(this.folder) && readRecord(this.folder) === "absent") {
+      this.#unsettledSince ??= performance.now();
+      this.#follow(null);
+      return null;
+    }
     const began = Date.now();
     const { record: before, origin } = await loadRecord(this.folder);
     // A folder can be seen before the first record that names its project.
@@ -122,7 +138,7 @@ export class Watcher {
     // After a stop that failed, trying again is for the user or a sweep.
     const isGivenUp =
       !wanted && hasRun && before.phase.kind !== "stopping" && before.failure?.run?.id === runOf(before.phase)?.id;
-    const isLeftAlone = isGivenUp || (origin === "absent" && !wanted) || !existsSync(this.folder.path);
+    const isLeftAlone = isGivenUp || !existsSync(this.folder.path);
 
     let record = before;
     if (!isLeftAlone && performance.now() >= notBefore) {
@@ -143,6 +159,14 @@ export class Watcher {
       return record.phase.at <= began ? PAUSE_AFTER_ERROR / 4 : Math.min(record.phase.at - Date.now(), LONGEST_TIMER);
     }
     return record.phase.kind === "backoff" && !isLeftAlone ? timeUntil(record.phase.until, now()) : null;
+  }
+
+  /** A command that holds the lock writes several files, and for a moment it is cheaper to wait than to look at each. */
+  #yieldsToOther(): boolean {
+    const holder = holderOf(`${this.folder.path}/lock`);
+    if (holder === null || holder.pid === process.pid) this.#yieldingSince = null;
+    else this.#yieldingSince ??= performance.now();
+    return this.#yieldingSince !== null && performance.now() - this.#yieldingSince < LONGEST_YIELD;
   }
 
   /** Sets up what the service's phase calls for. */

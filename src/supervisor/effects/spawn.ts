@@ -1,3 +1,4 @@
+import { mkdirSync } from "node:fs";
 import { setImmediate as nextTurn } from "node:timers/promises";
 import { ConfigError, errorCode, KeyProblem, ZushError } from "../../config/errors.ts";
 import { isEmptyCommand } from "../../config/keys/values.ts";
@@ -22,7 +23,14 @@ import type { ServiceFolder } from "../store/folder.ts";
 
 const SECRETS_TIME = 5000;
 
-let lastTurn: Promise<void> = Promise.resolve();
+const SPAWNS_PER_TURN = 32;
+
+interface Group {
+  size: number;
+  turn: Promise<void>;
+}
+
+let group: Group | null = null;
 
 /** Makes a run, up to the point where its keeper waits to be released. */
 export async function spawnRun(
@@ -46,13 +54,12 @@ export async function spawnRun(
     const commands = isRunning ? { main: NOTHING, hook: null } : { main: { ...main, environment }, hook };
     const plan = { ...commands, umask: launch.umask, keepStdinOpen };
 
-    // Spawning blocks, so many starts take turns with the timers and probes of others.
-    lastTurn = lastTurn.then(() => nextTurn());
-    await lastTurn;
+    await turnToSpawn();
     context.signal.throwIfAborted();
     const pidFile = pid_file === undefined ? null : setting.locate(pid_file, ["pid_file"]);
-    markLog(folder.logs);
-    const logStart = startOnNewLine(folder.logs);
+    const isFirst = mkdirSync(folder.logs, { recursive: true, mode: 0o700 }) !== undefined;
+    if (!isFirst) markLog(folder.logs);
+    const logStart = isFirst ? { segment: 1, offset: 0 } : startOnNewLine(folder.logs);
     const keeper = await spawnKeeper(folder.path, id, plan, { ...log, size: logStart.offset });
     const run = {
       id,
@@ -85,6 +92,25 @@ export async function obstacleTo(name: string, launch: Launch, replaced: Launch 
   } catch (error) {
     return asObstacle(error);
   }
+}
+
+/**
+ * Spawning blocks, so many starts take turns with the timers and probes of others. They go in groups, because every page
+ * that is written between two forks has to be made writable again.
+ */
+function turnToSpawn(): Promise<void> {
+  if (group === null || group.size === SPAWNS_PER_TURN) {
+    const next: Group = {
+      size: 0,
+      turn: (group?.turn ?? Promise.resolve()).then(async () => {
+        await nextTurn();
+        if (group === next) group = null;
+      }),
+    };
+    group = next;
+  }
+  group.size++;
+  return group.turn;
 }
 
 /** A plugin's secrets are asked for at each start, and are never on record. */

@@ -61,10 +61,10 @@ pump() {
   stamp pump
   cd logs || exit
   # A read counts as a block however little it brings, so blocks that are larger than most writes would take many more runs of dd.
-  zush_block=$((zush_max / 64 > 8192 ? 8192 : zush_max / 64))
+  zush_block=$((zush_max / 64 > 4096 ? 4096 : zush_max / 64))
   zush_failing='' zush_noted=''
   while :; do
-    if [ $((zush_max - zush_size)) -lt $((zush_max / 8)) ]; then
+    if is_full; then
       rotate
       zush_size=0
     fi
@@ -89,22 +89,33 @@ pump() {
         zush_status=$?
       fi
     fi
-    # A dd that stops short without a fault has met the end of the input.
-    if [ "$zush_status" -eq 0 ] && count_reads && [ "$zush_reads" -lt "$2" ]; then break; fi
-    zush_size=$(exec wc -c <output.log) || zush_size=0
+    if [ "$zush_status" -eq 0 ] && count_reads; then
+      # A dd that stops short without a fault has met the end of the input.
+      [ $((zush_whole + zush_partial)) -ge "$2" ] || break
+      zush_size=$((zush_size + zush_whole * $1))
+    fi
+    # The service waits while no dd runs, so the file is measured only if it may have room left.
+    if [ "$zush_failing" ] || ! is_full; then zush_size=$(exec wc -c <output.log) || zush_size=0; fi
   done
+  wait
   echo drained >&3
 }
 
-# Sets zush_reads from "WHOLE+PARTIAL records in" in dd's report. The last counts, as SIGUSR1 makes GNU dd report early.
+is_full() {
+  [ $((zush_max - zush_size)) -lt $((zush_max / 8)) ]
+}
+
+# Reads "WHOLE+PARTIAL records in" from dd's report. The last counts, as SIGUSR1 makes GNU dd report early.
 count_reads() {
-  case $zush_report in *[0-9]' records in'*) ;; *) return 1 ;; esac
+  case $zush_report in *[0-9]+*[0-9]' records in'*) ;; *) return 1 ;; esac
   zush_reads=${zush_report% records in*}
-  zush_reads=$((${zush_reads##*[!0-9+]}))
+  zush_reads=${zush_reads##*[!0-9+]}
+  zush_whole=${zush_reads%+*} zush_partial=${zush_reads#*+}
 }
 
 # Gives output.log the next number, and removes the oldest files.
 rotate() {
+  wait
   set -- output.log.[0-9][0-9][0-9][0-9][0-9][0-9][0-9][0-9]
   [ -e "$1" ] || set --
   zush_newest=output.log.00000000
@@ -115,9 +126,11 @@ rotate() {
   zush_newest=output.log.${zush_number#1}
   mv output.log "$zush_newest" || return
   while [ $# -gt 0 ] && [ $# -ge "$zush_keep" ]; do
-    rm -f "$1" "marks.${1##*.}"
+    # Freeing a large file takes a while, which the service need not wait for.
+    rm -f "$1" "marks.${1##*.}" &
     shift
   done
+  [ -z "$zush_failing" ] || wait
   # With nothing to keep, an empty file remains to carry the number.
   [ "$zush_keep" -gt 0 ] || true >"$zush_newest"
 }

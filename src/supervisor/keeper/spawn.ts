@@ -1,6 +1,5 @@
 import { once } from "node:events";
-import { closeSync, mkdirSync } from "node:fs";
-import { join } from "node:path";
+import { closeSync } from "node:fs";
 import { setTimeout as sleep } from "node:timers/promises";
 import { fileURLToPath } from "node:url";
 import type { ServiceDefinition } from "../../config/keys/service-keys.ts";
@@ -28,7 +27,6 @@ export async function spawnKeeper(
   plan: Plan,
   log: ServiceDefinition["log"] & { size: number },
 ): Promise<HeldKeeper> {
-  mkdirSync(join(folder, "logs"), { recursive: true, mode: 0o700 });
   const notes = createNotes(folder, run);
   const args = ["-s", SCRIPT, folder, run, tagOf(run), processTable().kind, log.max_size, log.keep, log.size].map(
     String,
@@ -52,7 +50,7 @@ export async function spawnKeeper(
       keeper.stdin?.end(renderPlan({ ...plan, ...changes }, run));
       for (const earlier of runsWithNotes(folder)) if (earlier !== run) removeNotes(folder, earlier);
       const deadline = performance.now() + LONGEST_LAUNCH;
-      for (let delay = 1; performance.now() < deadline; delay = Math.min(delay + 1, 50)) {
+      for (let delay = 2; performance.now() < deadline; delay = Math.min(delay + 1, 50)) {
         await sleep(delay);
         const { main, hook } = readNotes(folder, run);
         if ((main ?? hook) !== null || !isAlive(id)) return;
@@ -65,8 +63,8 @@ export async function spawnKeeper(
   };
 }
 
-/** The run that a command line belongs to, if it is that of a keeper of this folder. */
-export function runKeptBy(commandLine: string, folder: string): string | null {
-  const [, rest] = commandLine.split(`/keeper.sh ${folder} `);
-  return /^([0-9a-f]{12}) /.exec(rest ?? "")?.[1] ?? null;
+/** The folder and the run that a command line belongs to, if it is a keeper's. */
+export function keptBy(commandLine: string): { folder: string; run: string } | null {
+  const [, folder, run] = /\/keeper\.sh (\/.*) ([0-9a-f]{12}) \d+ (?:proc|ps) [\d ]+$/s.exec(commandLine) ?? [];
+  return folder && run ? { folder, run } : null;
 }

@@ -24,6 +24,7 @@ export async function reconcile(context: Context, folder: ServiceFolder, request
   const patience = PATIENCE + longestStop(definitionOf(typeof current === "string" ? null : current.launch));
   const options = {
     patience,
+    storage: context.storage,
     signal: context.signal,
     isDisposable: (holder: ProcessId) => isDaemon(context.storage, holder),
   };

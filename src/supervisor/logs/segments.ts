@@ -1,6 +1,6 @@
 import { closeSync, fstatSync, openSync, readdirSync } from "node:fs";
 import { join } from "node:path";
-import { isAbsent } from "../../config/errors.ts";
+import { orIfAbsent } from "../../config/errors.ts";
 
 /** A place in a service's output that stays valid across rotations. The current file counts as the number it will get. */
 export interface LogPosition {
@@ -53,20 +53,12 @@ export function later(one: LogPosition, other: LogPosition): LogPosition {
 }
 
 function rotatedSegments(folder: string): number[] {
-  try {
-    const numbers = readdirSync(folder).flatMap((name) => /^output\.log\.(\d{8})$/.exec(name)?.[1] ?? []);
-    return numbers.sort().map(Number);
-  } catch (error) {
-    if (isAbsent(error)) return [];
-    throw error;
-  }
+  const numbers = orIfAbsent([], () => readdirSync(folder)).flatMap(
+    (name) => /^output\.log\.(\d{8})$/.exec(name)?.[1] ?? [],
+  );
+  return numbers.sort().map(Number);
 }
 
 function tryOpen(file: string): number | null {
-  try {
-    return openSync(file, "r");
-  } catch (error) {
-    if (isAbsent(error)) return null;
-    throw error;
-  }
+  return orIfAbsent(null, () => openSync(file, "r"));
 }

@@ -1,6 +1,6 @@
-import { mkdirSync, readdirSync, readFileSync, renameSync, rmSync, writeFileSync } from "node:fs";
+import { existsSync, mkdirSync, readdirSync, readFileSync, renameSync, rmSync, writeFileSync } from "node:fs";
 import { join } from "node:path";
-import { isAbsent } from "../../config/errors.ts";
+import { orIfAbsent } from "../../config/errors.ts";
 import type { ServiceEvent } from "../shapes.ts";
 import type { ServiceFolder } from "../store/folder.ts";
 
@@ -19,14 +19,8 @@ export function enqueue(folder: ServiceFolder, events: readonly ServiceEvent[]):
 
 /** Oldest first. */
 export function queued(folder: ServiceFolder): string[] {
-  try {
-    return readdirSync(queueOf(folder))
-      .filter((name) => name.endsWith(".json"))
-      .sort();
-  } catch (error) {
-    if (isAbsent(error)) return [];
-    throw error;
-  }
+  const names = existsSync(queueOf(folder)) ? orIfAbsent([], () => readdirSync(queueOf(folder))) : [];
+  return names.filter((name) => name.endsWith(".json")).sort();
 }
 
 export function readQueued(folder: ServiceFolder, name: string): ServiceEvent | null {

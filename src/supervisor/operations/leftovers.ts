@@ -1,3 +1,4 @@
+import { basename } from "node:path";
 import type { Storage } from "../../config/storage.ts";
 import { Tree } from "../effects/tree.ts";
 import { observe } from "../lifecycle/observe.ts";
@@ -7,7 +8,7 @@ import { nextSnapshot } from "../processes/snapshot.ts";
 import { processTable } from "../processes/table.ts";
 import { servicesRoot } from "../store/folder.ts";
 import { allFolders } from "../store/record-file.ts";
-import { loadRecord } from "../store/recover.ts";
+import { keepersIn, loadRecord } from "../store/recover.ts";
 
 /** Processes that zush started and that should be gone by now. It only looks. */
 export async function findLeftovers(storage: Storage): Promise<{ message: string; remedy: string }[]> {
@@ -28,14 +29,11 @@ export async function findLeftovers(storage: Storage): Promise<{ message: string
       });
   }
 
-  const prefix = `/keeper.sh ${servicesRoot(storage)}/`;
-  for (const process of (await nextSnapshot()).processes.filter(({ pid, session }) => pid === session)) {
-    const commandLine = processTable().commandLineOf(process.pid);
-    if (!commandLine.includes(prefix) || folders.some(({ path }) => commandLine.includes(`/keeper.sh ${path} `)))
-      continue;
-    const [, name] = /\/([^/\s]+) [0-9a-f]{12} /.exec(commandLine) ?? [];
+  for (const [path, runs] of keepersIn(await nextSnapshot())) {
+    if (!path.startsWith(`${servicesRoot(storage)}/`) || folders.some((folder) => folder.path === path)) continue;
+    const [name, [keeper]] = [basename(path), [...runs.values()]];
     found.push({
-      message: `the service ${name} runs on (keeper pid ${process.pid}), but its record has been deleted`,
+      message: `the service ${name} runs on (keeper pid ${keeper?.pid}), but its record has been deleted`,
       remedy: `in its project, run zush services ${name} --stop`,
     });
   }

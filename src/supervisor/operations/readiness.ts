@@ -14,6 +14,7 @@ import { hasReadinessCheck } from "../lifecycle/policy.ts";
 import { reconcile } from "../lifecycle/reconcile.ts";
 import { type Run, runOf, type ServiceRecord } from "../lifecycle/record.ts";
 import type { Evidence, RunObservation } from "../lifecycle/vocabulary.ts";
+import { isAlive } from "../processes/table.ts";
 import type { ServiceFolder } from "../store/folder.ts";
 import { type Release, tryLock } from "../store/lock.ts";
 import { holderOf } from "../store/lock-owner.ts";
@@ -29,6 +30,7 @@ export interface Vigil {
 }
 
 const LONGEST_POLL = 80;
+const SETTLING_POLL = 170;
 const LONGEST_PAUSE = 900;
 const SHORTEST_PROBE = 250;
 const OVERRUN = 2000;
@@ -74,15 +76,23 @@ class Waiter {
     // Someone else is stopping or restarting it; the lock tells when they are done.
     if (phase.kind === "stopping") return this.#review(null);
     const run = runOf(phase);
-    if (run === null || launch === null || isFinal(record) || !(await this.#takeTurn())) return record;
-
+    if (run === null || launch === null || isFinal(record)) return record;
     const definition = definitionOf(launch);
+    const hasProbe = hasReadinessCheck(definition) || launch.port !== null;
+    if (hasProbe && !(await this.#takeTurn())) return record;
+
     const excess = await checkMemory(this.#folder, record);
     if (excess) return this.#review(excess);
     const observation = await observe(this.#folder, record);
     const isProbed = observation.run?.life === "alive" && hasReadinessCheck(definition);
     let evidence = isProbed && observation.run ? await this.#probe(launch, run, observation.run) : null;
     const next = decide(record, observation, { kind: "review", evidence }, now()).record.phase.kind;
+    // On a busy machine the program may have begun well after its run did, so `settle` is also counted from here.
+    const unsettled = Math.min(definition.settle, this.#patience / 2) - (performance.now() - this.began);
+    if ((next === "starting" || next === "up") && !hasReadinessCheck(definition) && !definition.task && unsettled > 0) {
+      await this.#watch(run, Math.min(unsettled, LONGEST_PAUSE));
+      return this.step(isFinal);
+    }
     if (next === "starting") {
       // A slow start is probed less and less often.
       const pause = Math.min(
@@ -94,8 +104,6 @@ class Waiter {
       return record;
     }
     if (next === "up" && !isProbed) {
-      // On a busy machine the program may have begun well after its run did, so `settle` is also counted from here.
-      if (performance.now() - this.began < Math.min(definition.settle, this.#patience / 2)) return record;
       // With no probe, all that is left to ask is who holds its port.
       if (launch.port !== null && observation.run) evidence = await this.#probe(launch, run, observation.run);
     }
@@ -106,6 +114,13 @@ class Waiter {
     await this.#release?.();
   }
 
+  /** Waits that long, unless the run's keeper ends sooner. */
+  async #watch({ keeper }: Run, time: number): Promise<void> {
+    const end = performance.now() + time;
+    do await sleep(Math.min(end - performance.now() + 1, SETTLING_POLL), undefined, { signal: this.#probing });
+    while (performance.now() < end && isAlive(keeper));
+  }
+
   async #review(evidence: Evidence | null): Promise<ServiceRecord> {
     return (await reconcile(this.#context, this.#folder, { kind: "review", evidence })).record;
   }
@@ -113,7 +128,7 @@ class Waiter {
   async #takeTurn(): Promise<boolean> {
     const path = join(this.#folder.path, "probing");
     try {
-      this.#release ??= await tryLock(path);
+      this.#release ??= await tryLock(path, this.#context.storage);
     } catch (error) {
       if (isDiskFull(error)) return true;
       throw error;

@@ -1,4 +1,4 @@
-import { readdirSync, readFileSync, readlinkSync } from "node:fs";
+import { existsSync, readdirSync, readFileSync, readlinkSync } from "node:fs";
 import { errorCode } from "../../config/errors.ts";
 import { MARKER_VARIABLE, runOfTag } from "./marker.ts";
 import type { Endpoint, PidCounter, ProcessInfo, ProcessTable } from "./table.ts";
@@ -16,7 +16,10 @@ export function procfsTable(): ProcessTable {
     tick: 10,
     bootId: () => (boot ??= read("/proc/sys/kernel/random/boot_id").trim()),
     get,
+    // A zombie has no root folder any more.
+    seemsAlive: (pid) => existsSync(`/proc/${pid}/root`),
     list,
+    pids,
     pidCounter,
     markerOf: (pid) =>
       MARKER.exec(read(`/proc/${pid}/environ`))?.[1] ??
@@ -42,10 +45,10 @@ export function procfsTable(): ProcessTable {
 }
 
 /** A process that ends while the table is read may have left a child, so the listing is repeated for newcomers. */
-function list(narrow = (all: readonly number[]): readonly number[] => all): ProcessInfo[] {
+function list(candidates = pids): ProcessInfo[] {
   const seen = new Map<number, ProcessInfo | null>();
   for (let round = 0; round < MOST_LISTINGS; round++) {
-    const newcomers = narrow(pids()).filter((pid) => !seen.has(pid));
+    const newcomers = candidates().filter((pid) => !seen.has(pid));
     for (const pid of newcomers.reverse()) seen.set(pid, get(pid));
     if (newcomers.every((pid) => seen.get(pid) !== null)) break;
   }
@@ -71,10 +74,12 @@ function get(pid: number): ProcessInfo | null {
   // The name may hold spaces and brackets, so fields are counted from the last bracket. The first one is the state.
   const nameEnd = stat.lastIndexOf(")");
   if (nameEnd < 0) return null;
-  const fields = stat.slice(nameEnd + 2).split(" ", 20);
+  const fields = stat.slice(nameEnd + 2).split(" ", 36);
   const state = fields[0];
   // A process whose first thread has ended shows as a zombie while its other threads work on.
   if (state === "X" || (state === "Z" && Number(fields[17]) <= 1)) return null;
+  // Any other thread has a folder here too, though no listing shows it. It has no signal to send its parent.
+  if (fields[35] === "-1") return null;
   return {
     pid,
     start: Number(fields[19]),

@@ -18,10 +18,18 @@ export function psTable(): ProcessTable {
     tick: 1000,
     bootId: () => (boot ??= readBootId()),
     get: (pid) => rows(["-p", `${pid}`])[0] ?? null,
+    seemsAlive(pid) {
+      try {
+        return pid > 1 && process.kill(pid, 0);
+      } catch {
+        return false;
+      }
+    },
     list() {
       markers = undefined;
       return rows(["-A"]);
     },
+    pids: () => rows(["-A"]).map(({ pid }) => pid),
     pidCounter: () => null,
     markerOf(pid) {
       markers ??= readMarkers();

@@ -20,13 +20,8 @@ export class Snapshot {
   readonly #unread: ProcessInfo[];
 
   constructor(focus: Focus | null) {
-    let isPartial = false;
-    this.processes = processTable().list((pids) => {
-      const narrowed = census.narrow(pids, focus);
-      isPartial ||= narrowed.length < pids.length;
-      return narrowed;
-    });
-    this.#isPartial = isPartial;
+    this.#isPartial = focus !== null && processTable().kind === "proc";
+    this.processes = processTable().list(() => census.candidates(focus));
     this.#unread = this.processes.toSorted((one, other) => one.start - other.start);
     for (const process of this.processes) {
       census.note(process);

@@ -39,8 +39,11 @@ export interface ProcessTable {
   readonly tick: number;
   bootId(): string;
   get(pid: number): ProcessInfo | null;
-  /** `narrow` is given the pids that exist, and says which are worth reading. More may be returned. */
-  list(narrow?: (pids: readonly number[]) => readonly number[]): ProcessInfo[];
+  /** A much cheaper look than `get`. False may be wrong, and true may be said of another process with that pid. */
+  seemsAlive(pid: number): boolean;
+  /** With `candidates`, only the pids that it gives need be read. It may be called again. */
+  list(candidates?: () => number[]): ProcessInfo[];
+  pids(): number[];
   /** Null where the system does not tell. */
   pidCounter(): PidCounter | null;
   /** The marker that a process carries, if any (see marker.ts). */

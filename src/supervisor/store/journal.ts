@@ -10,7 +10,7 @@ import {
   writeFileSync,
 } from "node:fs";
 import { join } from "node:path";
-import { isAbsent } from "../../config/errors.ts";
+import { isAbsent, orIfAbsent } from "../../config/errors.ts";
 import type { Storage } from "../../config/storage.ts";
 import type { PendingEvent } from "../lifecycle/record.ts";
 import type { ServiceEvent } from "../shapes.ts";
@@ -20,6 +20,7 @@ const CURRENT = "events.jsonl";
 const PREVIOUS = "events.1.jsonl";
 const MAX_FILE_BYTES = 4 * 1024 * 1024;
 const TAIL_BYTES = 64 * 1024;
+const LAST_EVENT_BYTES = 1024;
 /** Short, because every service shares this lock. Events that miss their turn stay in their record's outbox. */
 const PATIENCE = 1000;
 
@@ -34,7 +35,7 @@ export function appendEvents(storage: Storage, events: readonly PendingEvent[]):
     const queued: PendingEvent[] = [];
     const written = lastWrite.then(() => {
       batches.delete(folder);
-      return write(folder, queued);
+      return write(storage, queued);
     });
     lastWrite = written.catch(() => {});
     batch = { events: queued, written };
@@ -121,16 +122,18 @@ function journalFolder(storage: Storage): string {
   return join(storage.stateDirectory, "journal");
 }
 
-async function write(folder: string, events: readonly PendingEvent[]): Promise<ServiceEvent[]> {
-  const release = await lockFolder(folder, { patience: PATIENCE });
+async function write(storage: Storage, events: readonly PendingEvent[]): Promise<ServiceEvent[]> {
+  const folder = journalFolder(storage);
+  const release = await lockFolder(folder, { patience: PATIENCE, storage });
   let descriptor: number | undefined;
   try {
     descriptor = openSync(join(folder, CURRENT), "a+", 0o600);
     const { size } = fstatSync(descriptor);
-    const buffer = Buffer.alloc(Math.min(size, TAIL_BYTES));
+    const buffer = Buffer.alloc(Math.min(size, LAST_EVENT_BYTES));
     const tail = buffer.toString("utf8", 0, readSync(descriptor, buffer, 0, buffer.length, size - buffer.length));
     const last =
       lastEvent(tail) ??
+      recentEvents(storage).at(-1) ??
       lastEvent(readOrEmpty(join(folder, CURRENT))) ??
       lastEvent(readOrEmpty(join(folder, PREVIOUS)));
     const numbered = events.map((event, index) => ({ seq: (last?.seq ?? 0) + index + 1, ...event }));
@@ -169,10 +172,5 @@ function parseLines(text: string): ServiceEvent[] {
 }
 
 function readOrEmpty(file: string): string {
-  try {
-    return readFileSync(file, "utf8");
-  } catch (error) {
-    if (isAbsent(error)) return "";
-    throw error;
-  }
+  return orIfAbsent("", () => readFileSync(file, "utf8"));
 }

@@ -1,7 +1,7 @@
-import { mkdirSync } from "node:fs";
-import { join } from "node:path";
+import { existsSync, mkdirSync } from "node:fs";
 import { setTimeout as sleep } from "node:timers/promises";
 import { errorCode, ZushError } from "../../config/errors.ts";
+import type { Storage } from "../../config/storage.ts";
 import { type ProcessInfo, sendSignal } from "../processes/table.ts";
 import { holderOf, ownerAwareFileSystem } from "./lock-owner.ts";
 
@@ -13,6 +13,8 @@ export interface LockOptions {
   signal?: AbortSignal | undefined;
   /** Whether a holder that is suspended may be killed. */
   isDisposable?(holder: ProcessInfo): boolean;
+  /** Given for a lock that is taken often, whose token is then kept in this storage. */
+  storage?: Storage;
 }
 
 /** A holder that was suspended, for instance by Ctrl-Z, will not finish by itself. */
@@ -20,14 +22,19 @@ const PATIENCE_WITH_SUSPENDED = 3000;
 /** Age means nothing to these locks, so the library need hardly ever refresh one. */
 const STALE = 2 ** 31;
 
+let library: Promise<{ default: typeof import("proper-lockfile") }> | undefined;
+
 /** Takes the lock of a folder, creating the folder if need be. */
-export async function lockFolder(folder: string, { patience, signal, isDisposable }: LockOptions): Promise<Release> {
-  const path = join(folder, "lock");
-  mkdirSync(folder, { recursive: true, mode: 0o700 });
+export async function lockFolder(
+  folder: string,
+  { patience, signal, isDisposable, storage }: LockOptions,
+): Promise<Release> {
+  const path = `${folder}/lock`;
+  if (!existsSync(folder)) mkdirSync(folder, { recursive: true, mode: 0o700 });
   let waitingFor = { pid: 0, since: 0 };
   for (let delay = 2; ; delay = Math.min(delay * 1.5, 40)) {
     signal?.throwIfAborted();
-    const release = await tryLock(path);
+    const release = await tryLock(path, storage);
     if (release) return release;
     const holder = holderOf(path);
     if (holder && holder.pid !== waitingFor.pid) waitingFor = { pid: holder.pid, since: performance.now() };
@@ -41,10 +48,16 @@ export async function lockFolder(folder: string, { patience, signal, isDisposabl
 }
 
 /** Takes the lock at this path, unless a live process holds it. */
-export async function tryLock(path: string): Promise<Release | null> {
-  const { default: lockfile } = await import("proper-lockfile");
+export async function tryLock(path: string, storage?: Storage): Promise<Release | null> {
+  library ??= import("proper-lockfile");
+  const { default: lockfile } = await library;
   try {
-    return await lockfile.lock(path, { lockfilePath: path, realpath: false, stale: STALE, fs: ownerAwareFileSystem() });
+    return await lockfile.lock(path, {
+      lockfilePath: path,
+      realpath: false,
+      stale: STALE,
+      fs: ownerAwareFileSystem(storage && `${storage.stateDirectory}/locks`),
+    });
   } catch (error) {
     if (errorCode(error) === "ELOCKED") return null;
     throw error;

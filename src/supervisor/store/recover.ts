@@ -1,11 +1,11 @@
 import { processesOfRun } from "../keeper/crew.ts";
 import { readNotes, runsWithNotes } from "../keeper/notes.ts";
-import { runKeptBy } from "../keeper/spawn.ts";
+import { keptBy } from "../keeper/spawn.ts";
 import { now } from "../lifecycle/clock.ts";
 import { blankRecord, type Run, runOf, type ServiceRecord } from "../lifecycle/record.ts";
 import { eldest } from "../processes/family.ts";
 import { nextSnapshot, type Snapshot } from "../processes/snapshot.ts";
-import { idOf, processTable } from "../processes/table.ts";
+import { idOf, type ProcessId, processTable } from "../processes/table.ts";
 import type { ServiceFolder } from "./folder.ts";
 import { isWanted } from "./intent.ts";
 import { readRecord, readSpare } from "./record-file.ts";
@@ -20,13 +20,13 @@ export interface Loaded {
 export async function loadRecord(folder: ServiceFolder): Promise<Loaded> {
   const reading = readRecord(folder);
   if (typeof reading !== "string") return { record: reading, origin: "intact" };
+  const { name, project } = folder;
 
   const snapshot = await nextSnapshot();
   // The first start of this service may have been recorded in the meantime.
   const again = readRecord(folder);
   if (typeof again !== "string") return { record: again, origin: "intact" };
 
-  const { name, project } = folder;
   const base = { ...(readSpare(folder) ?? blankRecord(name, project)), name, project };
   const live = findLiveRun(folder, snapshot);
   if (live === null) {
@@ -42,11 +42,7 @@ export async function loadRecord(folder: ServiceFolder): Promise<Loaded> {
 }
 
 function findLiveRun(folder: ServiceFolder, snapshot: Snapshot): Run | null {
-  const keepers = keepersIn(snapshot).flatMap(({ id, commandLine }) => {
-    const run = runKeptBy(commandLine, folder.path);
-    return run === null ? [] : [[run, id] as const];
-  });
-  const keeperOf = new Map(keepers);
+  const keeperOf = keepersIn(snapshot).get(folder.path) ?? new Map<string, ProcessId>();
   for (const id of new Set([...keeperOf.keys(), ...runsWithNotes(folder.path)])) {
     const keeper = keeperOf.get(id) ?? { pid: -1, start: 0 };
     // Notes may date from an earlier boot, so only markers and a live keeper count here.
@@ -72,15 +68,19 @@ function findLiveRun(folder: ServiceFolder, snapshot: Snapshot): Run | null {
   return null;
 }
 
-const keeperLists = new WeakMap<Snapshot, { id: Run["keeper"]; commandLine: string }[]>();
+type Keepers = Map<string, Map<string, ProcessId>>;
+const keeperLists = new WeakMap<Snapshot, Keepers>();
 
-/** Worked out once for a snapshot, however many services start for the first time together. */
-function keepersIn(snapshot: Snapshot): { id: Run["keeper"]; commandLine: string }[] {
-  const list =
-    keeperLists.get(snapshot) ??
-    snapshot.processes
-      .filter((process) => process.session === process.pid && /^(\w*sh|busybox)$/.test(process.name))
-      .map((process) => ({ id: idOf(process), commandLine: processTable().commandLineOf(process.pid) }));
-  keeperLists.set(snapshot, list);
-  return list;
+/** By folder and run. Worked out once for a snapshot, however many services start for the first time together. */
+export function keepersIn(snapshot: Snapshot): Keepers {
+  const known = keeperLists.get(snapshot);
+  if (known) return known;
+  const keepers: Keepers = new Map();
+  for (const process of snapshot.processes) {
+    if (process.session !== process.pid || !/^(\w*sh|busybox)$/.test(process.name)) continue;
+    const kept = keptBy(processTable().commandLineOf(process.pid));
+    if (kept) keepers.set(kept.folder, (keepers.get(kept.folder) ?? new Map()).set(kept.run, idOf(process)));
+  }
+  keeperLists.set(snapshot, keepers);
+  return keepers;
 }

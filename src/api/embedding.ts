@@ -8,7 +8,8 @@ import { type App, readVariable } from "../config/app.ts";
 import { InterruptedError, UsageError } from "../config/errors.ts";
 import { canonicalPath, DirectoryStorage, type Environment, expandTilde, type Storage } from "../config/storage.ts";
 import { overrideIn, type Plugin } from "../registry/plugins/authoring/plugin.ts";
-import type { Handle, PlainPlugin } from "../registry/plugins/authoring/types.ts";
+import type { PlainPlugin } from "../registry/plugins/authoring/types/plugin.ts";
+import type { Handle } from "../registry/plugins/authoring/types/providers.ts";
 import { outsideScope } from "../registry/plugins/running/scope.ts";
 
 export interface ZushOptions {

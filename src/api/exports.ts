@@ -7,20 +7,22 @@ export type {
   ArgumentSpec,
   CommandSpec,
   Context,
+  OptionSpec,
+  Policy,
+} from "../registry/plugins/authoring/types/commands.ts";
+export type { PlainPlugin, PluginOptions, SettingSpec } from "../registry/plugins/authoring/types/plugin.ts";
+export type {
+  FactoryOptions,
+  Handle,
+  ProviderRuntime,
+  Services,
+} from "../registry/plugins/authoring/types/providers.ts";
+export type {
   Control,
   ControlRuntime,
   ControlState,
-  FactoryOptions,
-  Handle,
-  OptionSpec,
-  PlainPlugin,
-  PluginOptions,
-  Policy,
-  ProviderRuntime,
   ServiceOptions,
-  Services,
-  SettingSpec,
-} from "../registry/plugins/authoring/types.ts";
+} from "../registry/plugins/authoring/types/services.ts";
 export type {
   ApplyResult,
   ChangeResult,

@@ -1,5 +1,5 @@
 import { overrideIn } from "../registry/plugins/authoring/plugin.ts";
-import type { Handle } from "../registry/plugins/authoring/types.ts";
+import type { Handle } from "../registry/plugins/authoring/types/providers.ts";
 import { processProviders } from "../registry/plugins/running/runtime.ts";
 import { currentScope } from "../registry/plugins/running/scope.ts";
 

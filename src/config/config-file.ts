@@ -1,6 +1,7 @@
 import { type Document, formatOf, isTable, type Table } from "./documents/document.ts";
 import { ConfigError, formatKey, type KeyPath, KeyProblem } from "./errors.ts";
 import { type FileKeys, fileSchema } from "./keys/file-keys.ts";
+import { PROBE_KINDS } from "./keys/probe-keys.ts";
 import { validate } from "./keys/values.ts";
 import type { Environment } from "./storage.ts";
 import { nearest } from "./suggest.ts";
@@ -120,8 +121,6 @@ async function parse(text: string, file: string, environment: Environment): Prom
 function withoutKnown(table: Table): Table {
   return Object.fromEntries(Object.entries(table).filter(([key]) => !KNOWN.includes(key) && !/^(x-|\$)/.test(key)));
 }
-
-const PROBE_KINDS = ["http", "tcp", "exec", "log"];
 
 /** Tables merge key by key; all else is replaced, and so is a probe by one of another kind. */
 function layer(base: unknown, override: unknown, key = ""): unknown {

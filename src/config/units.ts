@@ -20,13 +20,13 @@ export function parseSize(value: string | number): number | null {
   return Math.round(Number(match[1]) * 1024 ** " kmgt".indexOf(match[2]?.toLowerCase() ?? " "));
 }
 
-/** A duration for people, in its two largest units: "250ms", "1.5s", "3m20s", "2d4h". */
 export function formatSize(bytes: number): string {
   const power = Math.min(Math.max(Math.floor(Math.log2(Math.max(bytes, 1)) / 10), 1), 4);
   const amount = bytes / 1024 ** power;
   return `${Number(amount.toFixed(amount < 10 ? 1 : 0))}${"KMGT"[power - 1]}B`;
 }
 
+/** A duration for people, in its two largest units: "250ms", "1.5s", "3m20s", "2d4h". */
 export function formatDuration(milliseconds: number): string {
   if (milliseconds < 1000) return `${Math.max(0, Math.round(milliseconds))}ms`;
   if (milliseconds < 10_000) return `${Number((milliseconds / 1000).toFixed(1))}s`;
@@ -42,6 +42,12 @@ export function formatDuration(milliseconds: number): string {
     .slice(first, first + 2)
     .map(([amount, unit]) => (amount > 0 ? `${amount}${unit}` : ""))
     .join("");
+}
+
+/** The time between two moments, in whole seconds. Each is an ISO date, or milliseconds since 1970. */
+export function formatElapsed(from: string | number, to: string | number = Date.now()): string {
+  const seconds = Math.floor((new Date(to).getTime() - new Date(from).getTime()) / 1000);
+  return seconds < 1 ? "0s" : formatDuration(seconds * 1000);
 }
 
 /** The moment meant by a duration before now, or by a date such as 2026-01-05T10:00; null for anything else. */

@@ -25,21 +25,25 @@ export interface Call {
   signal?: AbortSignal | undefined;
 }
 
-/** All that a dashboard can do: run command lines through the one pipeline, with JSON for an answer. */
+/** How a dashboard acts: it runs command lines through the one pipeline, with JSON for an answer. */
 export interface Gateway {
   run<Result = unknown>(argv: readonly string[], call?: Call): Promise<Answer<Result>>;
   /** For `logs` and `events`, which print one document a line. */
   stream<Item = unknown>(argv: readonly string[], onItem: (item: Item) => void, call?: Call): Promise<Answer<never>>;
+  /** The services that are on record, without a look at any. */
+  recorded(): Pick<ServiceStatus, "project" | "name">[];
+  /** The projects that may be named: the dashboard's own, and those on record. Any other folder could declare anything. */
+  projects(): string[];
 }
 
 /** The services of this project and the user's, and then those that are on record elsewhere. */
 export async function listEverywhere(gateway: Gateway, signal?: AbortSignal): Promise<ServiceStatus[]> {
-  const answers = await Promise.all(
-    [[], ["--all-projects"]].map((flags) => gateway.run<ServiceStatus[]>(["self", "services", ...flags], { signal })),
-  );
-  const [here = [], recorded = []] = answers.map(({ result }) => result ?? []);
+  const list = async (...words: string[]): Promise<ServiceStatus[]> =>
+    (await gateway.run<ServiceStatus[]>(["self", "services", ...words], { signal })).result ?? [];
+  const here = await list();
   const known = new Set(here.map(keyOf));
-  return [...here, ...recorded.filter((service) => !known.has(keyOf(service)))];
+  const isElsewhere = (service: Pick<ServiceStatus, "project" | "name">): boolean => !known.has(keyOf(service));
+  return gateway.recorded().some(isElsewhere) ? [...here, ...(await list("--all-projects")).filter(isElsewhere)] : here;
 }
 
 export function keyOf({ project, name }: Pick<ServiceStatus, "project" | "name">): string {

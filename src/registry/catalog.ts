@@ -227,7 +227,9 @@ export class Catalog {
   #unknown(name: string, plugins: PluginIndex): UsageError {
     const known = this.#scopes.flatMap((scope) => this.#namesIn(scope, plugins));
     const elsewhere = allFolders(this.options.storage).find((folder) => folder.name === name)?.project;
+    const whole = /^(.+)@\d+$/.exec(name)?.[1] ?? "";
     const hint =
+      (known.includes(whole) ? `only zush logs takes one replica; name the service, ${whole}` : undefined) ??
       didYouMean(name, known) ??
       plugins.problems().find((problem) => /does not load|not loaded/.test(problem)) ??
       (elsewhere ? `${elsewhere} has one of that name; go there, or add -C with that folder` : undefined) ??

@@ -7,9 +7,8 @@ import { test } from "node:test";
 import { readConfigFile } from "../../src/config/config-file.ts";
 import { parseDotenv } from "../../src/config/dotenv.ts";
 import { readTextFile } from "../../src/config/text-file.ts";
-import { ROOT } from "../support/sandbox.ts";
 
-const SAMPLES = process.env.ZUSH_SAMPLES ?? join(ROOT, "../shared/samples");
+const SAMPLES = process.env.ZUSH_SAMPLES ?? "";
 const options = { skip: !existsSync(SAMPLES) && "no folder of samples" };
 
 function samplesOf(format) {

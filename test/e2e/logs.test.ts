@@ -209,3 +209,13 @@ test("a run's first line does not continue the last run's", async (t) => {
   for (const _ of [1, 2]) await box.ok("services web --restart");
   assert.equal(await box.log("web"), "dying\ndying");
 });
+
+test("a SIGUSR1 to the whole group, on which dd reports early, does not end the pump", async (t) => {
+  const command = `trap : USR1; ${waitFor("go")}; kill -USR1 0; ${count(3000)}`;
+  const box = sandbox(t, { web: { command, task: true, log: { max_size: "4KB", keep: 100 } } });
+  await box.ok("services web --start --no-wait", WITH_DAEMON);
+  await until(() => box.processes().some(({ command }) => command.startsWith("dd ")));
+  box.write("go");
+  await box.reaches("web", "exited");
+  assert.equal((await box.log("web")).match(/\d+\n/g).length, 3000);
+});

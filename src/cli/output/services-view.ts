@@ -1,5 +1,5 @@
 import { homedir } from "node:os";
-import { formatDuration, formatSize, formatTime } from "../../config/units.ts";
+import { formatDuration, formatElapsed, formatSize, formatTime } from "../../config/units.ts";
 import { LOOKS } from "../../dashboard/terminal/state-looks.ts";
 import { describeExit } from "../../supervisor/lifecycle/failures.ts";
 import type { ServiceStatus } from "../../supervisor/shapes.ts";
@@ -41,7 +41,7 @@ export function renderServices(services: readonly ServiceStatus[], style: Style,
     `${status.port ?? "-"}`,
     status.cpu === null ? "-" : `${Math.round(status.cpu)}%`,
     status.memory === null ? "-" : formatSize(status.memory),
-    status.startedAt === null ? "-" : since(status.startedAt),
+    status.startedAt === null ? "-" : formatElapsed(status.startedAt),
     `${status.restarts}`,
     ...(hasNotes ? [noteOn(status)] : []),
   ]);
@@ -62,13 +62,13 @@ export function renderService(status: ServiceStatus, style: Style): string {
     ["unwatched", status.watched === false ? UNWATCHED : null],
     ["pid", status.pid],
     ["port", status.port],
-    ["uptime", startedAt && since(startedAt)],
+    ["uptime", startedAt && formatElapsed(startedAt)],
     ["usage", status.memory === null ? null : `${formatSize(status.memory)}, ${status.cpu}% CPU on average`],
     ["restarts", status.restarts],
     ["tags", status.tags.join(", ") || null],
     ["next run", nextRun(status)],
     ["health", health && `${health.ok ? "ok" : "failing"}: ${health.message}`],
-    ["last exit", lastExit && `${describeExit(lastExit)}, ${since(lastExit.at)} ago`],
+    ["last exit", lastExit && `${describeExit(lastExit)}, ${formatElapsed(lastExit.at)} ago`],
     ["reason", lastExit && status.reason === describeExit(lastExit) ? null : status.reason],
     ["next try", nextAttempt(status)],
     ["outdated", status.outdated ? "its file has changed; zush apply or --restart applies the change" : null],
@@ -98,7 +98,7 @@ function noteOn(status: ServiceStatus): string {
   return notes.filter(Boolean).join("; ");
 }
 
-export function nextAttempt({ nextAttemptAt }: Pick<ServiceStatus, "nextAttemptAt">): string | null {
+function nextAttempt({ nextAttemptAt }: Pick<ServiceStatus, "nextAttemptAt">): string | null {
   if (nextAttemptAt === null) return null;
   const wait = Date.parse(nextAttemptAt) - Date.now();
   return wait > 0 ? `in ${formatDuration(wait)}` : "is due";
@@ -106,11 +106,6 @@ export function nextAttempt({ nextAttemptAt }: Pick<ServiceStatus, "nextAttemptA
 
 function nextRun({ nextRunAt }: ServiceStatus): string | null {
   return nextRunAt && formatTime(Date.parse(nextRunAt)).slice(0, 19);
-}
-
-export function since(time: string): string {
-  const seconds = Math.floor((Date.now() - Date.parse(time)) / 1000);
-  return seconds < 1 ? "0s" : formatDuration(seconds * 1000);
 }
 
 function projectOf({ project }: ServiceStatus): string {

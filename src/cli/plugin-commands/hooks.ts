@@ -1,6 +1,7 @@
 import { isDeepStrictEqual } from "node:util";
 import { errorMessage } from "../../config/errors.ts";
-import type { Context, Declarations, Shared } from "../../registry/plugins/authoring/types.ts";
+import type { Context, Shared } from "../../registry/plugins/authoring/types/commands.ts";
+import type { Declarations } from "../../registry/plugins/authoring/types/plugin.ts";
 import type { Manifest } from "../../registry/plugins/manifest.ts";
 import type { PluginEntry, PluginIndex } from "../../registry/plugins/plugin-index.ts";
 import type { Runtime } from "../../registry/plugins/running/runtime.ts";

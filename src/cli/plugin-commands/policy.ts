@@ -1,5 +1,5 @@
 import { UsageError } from "../../config/errors.ts";
-import type { Policy } from "../../registry/plugins/authoring/types.ts";
+import type { Policy } from "../../registry/plugins/authoring/types/commands.ts";
 import { DeclinedError } from "../../toolkit/errors.ts";
 import type { Terminal } from "../../toolkit/terminal.ts";
 import type { Toolkit } from "../../toolkit/types.ts";

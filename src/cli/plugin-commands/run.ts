@@ -1,7 +1,8 @@
 import { setImmediate as nextTurn } from "node:timers/promises";
 import { variableOf } from "../../config/app.ts";
 import { UsageError, ZushError } from "../../config/errors.ts";
-import type { Context, Declarations } from "../../registry/plugins/authoring/types.ts";
+import type { Context } from "../../registry/plugins/authoring/types/commands.ts";
+import type { Declarations } from "../../registry/plugins/authoring/types/plugin.ts";
 import type { CommandManifest } from "../../registry/plugins/manifest.ts";
 import type { PluginEntry } from "../../registry/plugins/plugin-index.ts";
 import { within } from "../../registry/plugins/running/deadline.ts";

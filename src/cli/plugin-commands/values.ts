@@ -2,7 +2,8 @@ import { UsageError } from "../../config/errors.ts";
 import { fromText } from "../../config/settings.ts";
 import { didYouMean } from "../../config/suggest.ts";
 import { flagOf, nameOfParameter, typeOf } from "../../registry/plugins/authoring/commands.ts";
-import type { ArgumentSpec, Declarations } from "../../registry/plugins/authoring/types.ts";
+import type { ArgumentSpec } from "../../registry/plugins/authoring/types/commands.ts";
+import type { Declarations } from "../../registry/plugins/authoring/types/plugin.ts";
 import { messageOf } from "../../registry/plugins/running/thrown.ts";
 
 type Declared = Declarations["commands"][number];

@@ -68,8 +68,12 @@ const readyTable = table({
 
 export type ProbeDefinition = v.InferOutput<typeof readyTable>;
 
-export const healthSchema = probeOf(table(probeKeys), ["http", "tcp", "exec"]);
-export const readySchema = probeOf(readyTable, ["http", "tcp", "exec", "log"]);
+/** The keys of which a probe has exactly one. */
+export const HEALTH_KINDS = ["http", "tcp", "exec"] as const;
+export const PROBE_KINDS = [...HEALTH_KINDS, "log"] as const;
+
+export const healthSchema = probeOf(table(probeKeys), HEALTH_KINDS);
+export const readySchema = probeOf(readyTable, PROBE_KINDS);
 
 function probeOf(
   keys: v.GenericSchema<unknown, ProbeDefinition>,

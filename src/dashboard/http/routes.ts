@@ -46,7 +46,7 @@ const command =
   async (exchange) =>
     sendAnswer(
       exchange.response,
-      await exchange.gateway.run(["self", ...words(nameOf(exchange))], { project: await projectOf(exchange) }),
+      await exchange.gateway.run(["self", ...words(nameOf(exchange))], { project: projectOf(exchange) }),
     );
 
 export const ROUTES: Route[] = [
@@ -57,7 +57,7 @@ export const ROUTES: Route[] = [
     query: ["project"],
     gives: "Service[]",
     async handle(exchange) {
-      const [project, services] = [await projectOf(exchange), await listEverywhere(exchange.gateway)];
+      const [project, services] = [projectOf(exchange), await listEverywhere(exchange.gateway)];
       sendJson(
         exchange.response,
         200,
@@ -100,7 +100,7 @@ export const ROUTES: Route[] = [
     isStream: true,
     async handle(exchange) {
       const { query, gateway, response, streams } = exchange;
-      const [name, project, lines] = [nameOf(exchange), await projectOf(exchange), query.get("lines") ?? "100"];
+      const [name, project, lines] = [nameOf(exchange), projectOf(exchange), query.get("lines") ?? "100"];
       if (!/^\d+$/.test(lines) || Number(lines) > MOST_LINES)
         throw new Refusal(400, "usage", `lines must be a whole number up to ${MOST_LINES}`);
       // No pattern, since one that backtracks would hold up the whole server.
@@ -153,10 +153,10 @@ function nameOf({ name }: Exchange): string {
 }
 
 /** Only a project that zush knows already, so that no request can have the file of any other folder run. */
-async function projectOf({ query, gateway }: Exchange): Promise<string | null | undefined> {
+function projectOf({ query, gateway }: Exchange): string | null | undefined {
   const project = query.get("project")?.replace(/(?<=.)\/+$/, "") ?? null;
   if (project === null || project === "") return project === "" ? null : undefined;
-  if ((await listEverywhere(gateway)).some((service) => service.project === project)) return project;
+  if (gateway.projects().includes(project)) return project;
   throw new Refusal(404, "unknown-project", "no such project is on record", "GET /api/services shows those that are");
 }
 

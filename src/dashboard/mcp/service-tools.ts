@@ -1,6 +1,6 @@
 import type { ToolAnnotations } from "@modelcontextprotocol/sdk/types.js";
 import { UsageError } from "../../config/errors.ts";
-import { type Answer, type Call, type Gateway, listEverywhere } from "../gateway.ts";
+import type { Answer, Call, Gateway } from "../gateway.ts";
 import { type Input, inputSchema, refusal, type ValueSchema } from "./input.ts";
 import type { Tool } from "./tool.ts";
 
@@ -36,7 +36,7 @@ export function serviceTools(gateway: Gateway): Tool[] {
   const running =
     (command: string, ...flags: string[]): Tool["call"] =>
     async (input, signal) =>
-      gateway.run(["self", command, ...namesIn(input), ...flags], await placeOf(gateway, input, signal));
+      gateway.run(["self", command, ...namesIn(input), ...flags], placeOf(gateway, input, signal));
   const named = inputSchema(SERVICE, ["name"]);
   return [
     {
@@ -104,7 +104,7 @@ async function readLogs(gateway: Gateway, input: Input, signal: AbortSignal): Pr
       // The command counts for each replica, and the tool for all together.
       if (lines.push({ ...item, line }) > count) lines.shift();
     },
-    await placeOf(gateway, input, signal),
+    placeOf(gateway, input, signal),
   );
   return { ...answer, result: answer.error ? undefined : lines };
 }
@@ -118,14 +118,12 @@ function namesIn(input: Input): string[] {
   return [name];
 }
 
-/** Any other folder would let a client run whatever a file there declares. */
-async function placeOf(gateway: Gateway, input: Input, signal: AbortSignal): Promise<Call> {
+function placeOf(gateway: Gateway, input: Input, signal: AbortSignal): Call {
   if (!input.has("project")) return { signal };
   const project = `${input.get("project")}`;
-  const known = new Set((await listEverywhere(gateway, signal)).flatMap((service) => service.project ?? []));
-  signal.throwIfAborted();
-  if (known.has(project)) return { project, signal };
+  const known = gateway.projects();
+  if (known.includes(project)) return { project, signal };
   throw new UsageError("unknown-project", `no project in ${JSON.stringify(project)} is on record`, {
-    hint: known.size > 0 ? `those on record are ${[...known].join(", ")}` : "leave project out",
+    hint: known.length > 0 ? `those on record are ${known.join(", ")}` : "leave project out",
   });
 }

@@ -1,9 +1,10 @@
+import { formatElapsed } from "../../config/units.ts";
 import type { ChangeResult, Explanation, ServiceStatus } from "../../supervisor/shapes.ts";
 import { keyOf } from "../gateway.ts";
 import { ask, pathOf } from "./api.ts";
 import { byId, element, show } from "./dom.ts";
 import { Log } from "./log.ts";
-import { badgeOf, since } from "./state.ts";
+import { badgeOf } from "./state.ts";
 
 const VERBS = { start: "Start", restart: "Restart", stop: "Stop" };
 const OUTCOME_TIME = 5000;
@@ -53,7 +54,7 @@ export class Detail {
       ),
       list(
         "Recent exits",
-        exits.slice(0, 3).map(({ at, reason }) => `${since(at)} ago, ${reason}`),
+        exits.slice(0, 3).map(({ at, reason }) => `${formatElapsed(at)} ago, ${reason}`),
       ),
       list("What to do", advice),
     );

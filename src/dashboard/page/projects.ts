@@ -1,10 +1,10 @@
-import { formatSize } from "../../config/units.ts";
+import { formatElapsed, formatSize } from "../../config/units.ts";
 import type { ServiceStatus } from "../../supervisor/shapes.ts";
 import { keyOf } from "../gateway.ts";
 import { arrange, byId, element, show } from "./dom.ts";
 import { dependencyGraph } from "./graph.ts";
 import { sparkline, timeline } from "./plots.ts";
-import { badgeOf, type Model, since } from "./state.ts";
+import { badgeOf, type Model } from "./state.ts";
 
 /** In minutes. The timelines share the shortest that holds all events. */
 const SPANS = [1, 5, 15, 60];
@@ -110,7 +110,7 @@ export class Projects {
     );
     show(
       cells.facts,
-      element("span", {}, startedAt ? since(startedAt) : "–"),
+      element("span", {}, startedAt ? formatElapsed(startedAt) : "–"),
       element("small", {}, restarts === 0 ? "" : `${restarts} restart${restarts === 1 ? "" : "s"}`),
     );
     return root;

@@ -1,4 +1,3 @@
-import { formatDuration } from "../../config/units.ts";
 import type { ServiceEvent, ServiceState, ServiceStatus } from "../../supervisor/shapes.ts";
 import type { Usage } from "../http/usage.ts";
 import { element } from "./dom.ts";
@@ -33,8 +32,4 @@ export function toneOf({ state, nextRunAt }: Pick<ServiceStatus, "state" | "next
 
 export function badgeOf(service: Pick<ServiceStatus, "state" | "nextRunAt">): HTMLElement {
   return element("span", { class: `badge ${toneOf(service)}` }, service.state);
-}
-
-export function since(time: string): string {
-  return formatDuration(Math.max(Math.floor((Date.now() - Date.parse(time)) / 1000), 1) * 1000);
 }

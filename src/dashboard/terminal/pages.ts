@@ -1,6 +1,6 @@
 import type { Explanation } from "../../supervisor/shapes.ts";
+import { outlineOf } from "./explanation.ts";
 import type { Pane } from "./state.ts";
-import { between } from "./table-view.ts";
 import { type Look, plain, wrap } from "./text.ts";
 
 const KEYS = [
@@ -24,23 +24,17 @@ export function renderPage(pane: Pane, width: number, look: Look, now: number): 
 }
 
 function renderExplanation(explanation: Explanation, width: number, look: Look, now: number): string[] {
-  const { name, up, summary, causes, exits, probe, output, nextAttemptAt, advice } = explanation;
+  const { opening, sections } = outlineOf(explanation, now);
   const paragraph = (text: string, indent: string): string[] =>
     wrap(plain(text), width - indent.length).map((line) => indent + line);
-  const section = (title: string, lines: string[]): string[] =>
-    lines.length === 0
-      ? []
-      : ["", `  ${look.paint("bold", plain(title))}`, ...lines.flatMap((line) => paragraph(line, "    "))];
-  const next = nextAttemptAt ? ` The next attempt comes in ${between(now, Date.parse(nextAttemptAt))}.` : "";
+  // A pane is read from the top, so the advice comes before the history.
+  const ordered = [...sections.filter(({ isHistory }) => !isHistory), ...sections.filter(({ isHistory }) => isHistory)];
   return [
-    ...paragraph(summary + next, "  "),
-    ...section("Because", causes.slice(1)),
-    ...section("Failing probe", probe ? [`${probe.target}: ${probe.message}`] : []),
-    ...section("What to do", advice),
-    ...section(
-      "Recent exits",
-      exits.map(({ at, reason }) => `${`${between(Date.parse(at), now)} ago`.padEnd(12)}${reason}`),
-    ),
-    ...section(output.service === name ? "Last output" : `Last output of ${output.service}`, up ? [] : output.lines),
+    ...paragraph(opening, "  "),
+    ...ordered.flatMap(({ title, lines }) => [
+      "",
+      `  ${look.paint("bold", plain(title))}`,
+      ...lines.flatMap((line) => paragraph(line, "    ")),
+    ]),
   ];
 }

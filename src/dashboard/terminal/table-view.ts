@@ -1,6 +1,6 @@
 import { basename } from "node:path";
 import stringWidth from "string-width";
-import { formatDuration, formatSize } from "../../config/units.ts";
+import { formatElapsed, formatSize } from "../../config/units.ts";
 import { isReplica, type Row } from "./rows.ts";
 import { LOOKS } from "./state-looks.ts";
 import { type Colour, clip, inverse, type Look, pad, plain } from "./text.ts";
@@ -52,11 +52,6 @@ export function renderTable(view: TableView, look: Look): string[] {
   return [look.paint("dim", heading), ...rows.slice(first, first + height).map(render)];
 }
 
-export function between(from: number, to: number): string {
-  const seconds = Math.floor((to - from) / 1000);
-  return seconds < 1 ? "0s" : formatDuration(seconds * 1000);
-}
-
 function columnsOf({ rows, width, now }: TableView, { isFancy }: Look): Column[] {
   const label = (heading: string, share: number, text: Column["text"]): Column => {
     const widest = rows.reduce((most, row) => Math.max(most, stringWidth(text(row))), 0);
@@ -86,7 +81,7 @@ function columnsOf({ rows, width, now }: TableView, { isFancy }: Look): Column[]
       text: ({ status: { state } }) => (isFancy ? `${LOOKS[state][0]} ${state}` : state),
       colour: ({ status }) => LOOKS[status.state][1],
     },
-    figure("UPTIME", 7, ({ status }) => status.startedAt && between(Date.parse(status.startedAt), now)),
+    figure("UPTIME", 7, ({ status }) => status.startedAt && formatElapsed(status.startedAt, now)),
     figure("RESTARTS", 0, ({ status }) => status.restarts),
     figure("CPU", 4, ({ cpu }) => (cpu === null ? null : `${Math.round(cpu)}%`)),
     figure("MEMORY", 0, ({ status }) => (status.memory === null ? null : formatSize(status.memory))),
@@ -98,8 +93,8 @@ export function noteOn({ status }: Row, now: number): string {
   const notes = [
     status.outdated && "outdated",
     status.health?.ok === false ? status.health.message : status.reason,
-    status.nextAttemptAt && `next try in ${between(now, Date.parse(status.nextAttemptAt))}`,
-    status.nextRunAt && `next run in ${between(now, Date.parse(status.nextRunAt))}`,
+    status.nextAttemptAt && `next try in ${formatElapsed(now, status.nextAttemptAt)}`,
+    status.nextRunAt && `next run in ${formatElapsed(now, status.nextRunAt)}`,
   ];
   return plain(notes.filter(Boolean).join("; "));
 }

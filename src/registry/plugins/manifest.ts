@@ -1,9 +1,12 @@
 import { CALLBACK } from "../../config/declaration.ts";
 import { isTable, type Table } from "../../config/documents/document.ts";
+import { HEALTH_KINDS } from "../../config/keys/probe-keys.ts";
 import { REDACTED, Secret } from "../../config/secret.ts";
 import { flagOf, typeOf } from "./authoring/commands.ts";
 import { CONTROL_VERBS, checkService } from "./authoring/services.ts";
-import type { ArgumentSpec, Declarations, OptionSpec, Policy, ServiceOptions, SettingSpec } from "./authoring/types.ts";
+import type { ArgumentSpec, OptionSpec, Policy } from "./authoring/types/commands.ts";
+import type { Declarations, SettingSpec } from "./authoring/types/plugin.ts";
+import type { ServiceOptions } from "./authoring/types/services.ts";
 
 export interface ValueManifest extends Omit<OptionSpec, "parse"> {
   type: NonNullable<OptionSpec["type"]>;
@@ -109,9 +112,8 @@ function keysOf(command: string | readonly string[], { healthcheck, control, env
     keys.env = Object.fromEntries(plain.map(([name, value]) => [name, typeof value === "object" ? value : `${value}`]));
   }
   // Without a probe of its own, `health` gives the timing of `control.status`.
-  const { http, tcp, exec } = rest.health ?? {};
-  const isTimingOnly =
-    rest.health !== undefined && (http ?? tcp ?? exec) === undefined && control?.status !== undefined;
+  const hasProbe = HEALTH_KINDS.some((kind) => rest.health?.[kind] !== undefined);
+  const isTimingOnly = rest.health !== undefined && !hasProbe && control?.status !== undefined;
   if (healthcheck !== undefined || isTimingOnly)
     keys.health = { ...(keys.health as Table | undefined), exec: CALLBACK };
   if (control !== undefined) {

@@ -1,7 +1,7 @@
 import { existsSync } from "node:fs";
 import type { ServiceSource } from "../../config/declaration.ts";
 import { ConfigError, errorMessage, formatKey } from "../../config/errors.ts";
-import type { Declarations } from "./authoring/types.ts";
+import type { Declarations } from "./authoring/types/plugin.ts";
 import { type Inspection, readInspections, writeInspections } from "./cache.ts";
 import { discover, type Source, shortName, type Whereabouts } from "./discovery.ts";
 import { areCurrent } from "./loading/stamps.ts";

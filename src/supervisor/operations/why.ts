@@ -1,5 +1,6 @@
 import { addressOf, formatAddress } from "../../config/addresses.ts";
 import { ConfigError } from "../../config/errors.ts";
+import { PROBE_KINDS } from "../../config/keys/probe-keys.ts";
 import { formatDuration, formatTime } from "../../config/units.ts";
 import { networkProbeOf, readinessKey } from "../checks/targets.ts";
 import type { Context } from "../context.ts";
@@ -157,7 +158,7 @@ async function failingProbe(context: Context, { folder, status, record }: Link):
     // Its address cannot be worked out any more, which the message then says.
   }
   return {
-    target: `${key}.${(["http", "tcp", "exec", "log"] as const).find((kind) => probe[kind] !== undefined)}`,
+    target: `${key}.${PROBE_KINDS.find((kind) => probe[kind] !== undefined)}`,
     message,
   };
 }

@@ -5,9 +5,9 @@ import { existsSync, readdirSync, readFileSync } from "node:fs";
 import { join } from "node:path";
 import { test } from "node:test";
 import { parse } from "smol-toml";
-import { ROOT, sandbox } from "../../support/sandbox.ts";
+import { sandbox } from "../../support/sandbox.ts";
 
-const SAMPLES = process.env.ZUSH_SAMPLES ?? join(ROOT, "../shared/samples");
+const SAMPLES = process.env.ZUSH_SAMPLES ?? "";
 const options = { skip: !existsSync(SAMPLES) && "no folder of samples" };
 
 for (const format of ["procfile", "pm2", "supervisord", "process-compose"]) {

@@ -2,13 +2,14 @@ import { existsSync } from "node:fs";
 import { basename, dirname } from "node:path";
 import { errorMessage, UsageError } from "../../../config/errors.ts";
 import { homeStorage } from "../../../config/storage.ts";
+import { formatElapsed } from "../../../config/units.ts";
 import { cron } from "../../../interop/boot/cron.ts";
 import { launchd } from "../../../interop/boot/launchd.ts";
 import type { BootPlan, Installed } from "../../../interop/boot/mechanism.ts";
 import { systemd } from "../../../interop/boot/systemd.ts";
 import { COMMAND_FILE } from "../../../supervisor/daemon/identity.ts";
 import { readLastSweep } from "../../../supervisor/store/last-sweep.ts";
-import { since, withTilde } from "../../output/services-view.ts";
+import { withTilde } from "../../output/services-view.ts";
 import { printable } from "../../output/style.ts";
 import type { CommandContext, Result } from "../../pipeline/command.ts";
 import { readChoice, readDuration } from "../arguments.ts";
@@ -73,7 +74,7 @@ export async function status(context: BootContext): Promise<Result> {
       ? ["Nothing is installed, so services stay down after a reboot until a sweep. Run zush boot install."]
       : []),
     lastSweep
-      ? `The last sweep was ${since(lastSweep.at)} ago: ${lastSweep.checked} checked, ${lastSweep.restarted.length} restarted, ${lastSweep.down.length} not up.`
+      ? `The last sweep was ${formatElapsed(lastSweep.at)} ago: ${lastSweep.checked} checked, ${lastSweep.restarted.length} restarted, ${lastSweep.down.length} not up.`
       : "There has been no sweep yet.",
   ];
   return {

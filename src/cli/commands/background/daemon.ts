@@ -1,10 +1,11 @@
 import { InterruptedError, ZushError } from "../../../config/errors.ts";
 import type { Storage } from "../../../config/storage.ts";
+import { formatElapsed } from "../../../config/units.ts";
 import { startDaemon, stopDaemon } from "../../../supervisor/daemon/control.ts";
 import { daemonPaths, findDaemon, installedBuild, readCard } from "../../../supervisor/daemon/identity.ts";
 import { isWanted } from "../../../supervisor/store/intent.ts";
 import { allFolders } from "../../../supervisor/store/record-file.ts";
-import { since, withTilde } from "../../output/services-view.ts";
+import { withTilde } from "../../output/services-view.ts";
 import type { CommandContext, Result } from "../../pipeline/command.ts";
 import type { NoOptions } from "../options.ts";
 
@@ -35,7 +36,7 @@ export async function status({ supervisor }: DaemonContext): Promise<Result> {
   const lines = [
     pid === null
       ? `No daemon is running; ${idle}.`
-      : `The daemon is running as pid ${pid}${startedAt ? `, up ${since(startedAt)}` : ""}, for ${services}.`,
+      : `The daemon is running as pid ${pid}${startedAt ? `, up ${formatElapsed(startedAt)}` : ""}, for ${services}.`,
     ...(suspended ? ["It is suspended, and watches nothing; zush daemon restart replaces it."] : []),
     ...(outdated ? ["It is of another build of zush; the next start or sweep replaces it."] : []),
     ...(data.onDemand ? [`Its warnings go to ${withTilde(data.messagesFile)}.`] : []),

@@ -1,6 +1,7 @@
 import { Writable } from "node:stream";
 import { InterruptedError } from "../../../config/errors.ts";
 import type { Answer, Call, Failure, Gateway } from "../../../dashboard/gateway.ts";
+import { allFolders } from "../../../supervisor/store/record-file.ts";
 import { Interrupts } from "../../interrupts.ts";
 import { type Outlet, outletOf } from "../../output/outlet.ts";
 import type { CommandContext } from "../../pipeline/command.ts";
@@ -57,7 +58,15 @@ export function gatewayOf({ host, flags, cwd, catalog, execute, interrupts }: Co
     return answer;
   };
 
+  const recorded: Gateway["recorded"] = () =>
+    allFolders(host.storage).map(({ project, service }) => ({ project, name: service }));
+
   return {
+    recorded,
+    projects: () =>
+      [...new Set([catalog.project?.directory, ...recorded().map(({ project }) => project)])].filter(
+        (project) => typeof project === "string",
+      ),
     async run<Result>(argv: readonly string[], options: Call = {}): Promise<Answer<Result>> {
       let last: string | undefined;
       const answer = await call(

@@ -111,5 +111,12 @@ export async function checkPlugin({ catalog }: Context, entry: PluginEntry): Pro
         ),
       );
   }
-  return found.length > 0 ? found : [fine(source.name, `it loads, with ${manifest?.commands.length} commands`)];
+  return found.length > 0
+    ? found
+    : [
+        fine(
+          source.name,
+          `it loads, with ${manifest?.commands.length} command${manifest?.commands.length === 1 ? "" : "s"}`,
+        ),
+      ];
 }

@@ -56,7 +56,7 @@ export async function info({ catalog, args }: Context): Promise<Result> {
             providers,
             hooks,
             events,
-            settings: Object.keys(data.config),
+            settings: Object.entries(data.config).map(([key, { help }]) => (help ? `${key} (${help})` : key)),
           },
           style,
         ),

@@ -1,5 +1,6 @@
 import { didYouMean } from "../../../config/suggest.ts";
-import type { ArgumentSpec, Declarations } from "./types.ts";
+import type { ArgumentSpec } from "./types/commands.ts";
+import type { Declarations } from "./types/plugin.ts";
 
 /** The long names of the global flags. A test holds this to the command line's own list. */
 export const RESERVED_FLAGS =

@@ -1,6 +1,6 @@
 import { digestOf } from "../../../config/digest.ts";
 import { readExports } from "./exports.ts";
-import type { Declarations } from "./types.ts";
+import type { Declarations } from "./types/plugin.ts";
 
 /** Stored state goes by a plugin's name, so one that has none is named for what it declares, not for its place in the list. */
 export function nameEmbedded(app: string, objects: readonly unknown[]): string[] {

@@ -1,5 +1,6 @@
 import { declarationsOf, Plugin } from "./plugin.ts";
-import type { CommandSpec, Declarations, PlainPlugin } from "./types.ts";
+import type { CommandSpec } from "./types/commands.ts";
+import type { Declarations, PlainPlugin } from "./types/plugin.ts";
 
 /** Reads what a plugin's module exports, or a program passes in. In a file of `commands_dir`, that may be one command. */
 export function readExports(exported: unknown, commandName: string | null = null): Declarations {

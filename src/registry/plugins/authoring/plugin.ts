@@ -2,22 +2,10 @@ import { didYouMean } from "../../../config/suggest.ts";
 import { EVENT_TYPES, type ServiceEventType } from "../../../supervisor/shapes.ts";
 import { currentScope } from "../running/scope.ts";
 import { checkCommand, readUsage } from "./commands.ts";
-import type {
-  ArgumentSpec,
-  Arguments,
-  CommandSpec,
-  Context,
-  Declarations,
-  EventHandler,
-  FactoryOptions,
-  Handle,
-  OptionSpec,
-  PersistedState,
-  PluginOptions,
-  ProviderDeclaration,
-  ProviderRuntime,
-  ServiceOptions,
-} from "./types.ts";
+import type { ArgumentSpec, Arguments, CommandSpec, Context, OptionSpec } from "./types/commands.ts";
+import type { Declarations, EventHandler, PersistedState, PluginOptions, ProviderDeclaration } from "./types/plugin.ts";
+import type { FactoryOptions, Handle, ProviderRuntime } from "./types/providers.ts";
+import type { ServiceOptions } from "./types/services.ts";
 
 /** By a shared symbol, so that a `Plugin` made by another copy of this package is understood. */
 const DECLARATIONS = Symbol.for("zush.declarations");

@@ -1,5 +1,5 @@
 import { didYouMean } from "../../../config/suggest.ts";
-import type { ServiceOptions } from "./types.ts";
+import type { ServiceOptions } from "./types/services.ts";
 
 export const CONTROL_VERBS = ["start", "stop", "restart", "status"] as const;
 const CALLBACKS = ["healthcheck", ...CONTROL_VERBS.map((verb) => `control.${verb}`)];

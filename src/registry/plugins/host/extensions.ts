@@ -5,7 +5,7 @@ import type { Context } from "../../../supervisor/context.ts";
 import type { Callback, CallbackResult, Extensions } from "../../../supervisor/extensions.ts";
 import { runOf } from "../../../supervisor/processes/marker.ts";
 import type { ServiceFolder } from "../../../supervisor/store/folder.ts";
-import type { ControlState } from "../authoring/types.ts";
+import type { ControlState } from "../authoring/types/services.ts";
 import type { Source } from "../discovery.ts";
 import { callbackOf } from "../running/callbacks.ts";
 import { TimedOut, within } from "../running/deadline.ts";

@@ -1,7 +1,7 @@
 import { setTimeout as sleep } from "node:timers/promises";
 import { errorMessage } from "../../../config/errors.ts";
 import { redact } from "../../../config/secret.ts";
-import type { ControlState } from "../authoring/types.ts";
+import type { ControlState } from "../authoring/types/services.ts";
 import { describePlugin } from "../manifest.ts";
 import { type Ask, callbackOf, handleEvent } from "../running/callbacks.ts";
 import { Runtime, type Surroundings } from "../running/runtime.ts";

@@ -3,7 +3,8 @@ import { ZushError } from "../../../config/errors.ts";
 import type { Storage } from "../../../config/storage.ts";
 import type { ServiceStatus } from "../../../supervisor/shapes.ts";
 import { JournalCursor } from "../../../supervisor/store/journal.ts";
-import type { ProviderDeclaration, ProviderRuntime } from "../authoring/types.ts";
+import type { ProviderDeclaration } from "../authoring/types/plugin.ts";
+import type { ProviderRuntime } from "../authoring/types/providers.ts";
 import { within } from "./deadline.ts";
 import { messageOf } from "./thrown.ts";
 

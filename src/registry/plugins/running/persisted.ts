@@ -5,7 +5,7 @@ import { isTable } from "../../../config/documents/document.ts";
 import { isAbsent, UsageError, ZushError } from "../../../config/errors.ts";
 import { replaceFile } from "../../../supervisor/store/durable.ts";
 import { lockFolder } from "../../../supervisor/store/lock.ts";
-import type { PersistedState } from "../authoring/types.ts";
+import type { PersistedState } from "../authoring/types/plugin.ts";
 
 interface Codec {
   parse(text: string): unknown;

@@ -1,6 +1,7 @@
 import { AsyncLocalStorage } from "node:async_hooks";
 import { ZushError } from "../../../config/errors.ts";
-import type { Declarations, Handle, PersistedState } from "../authoring/types.ts";
+import type { Declarations, PersistedState } from "../authoring/types/plugin.ts";
+import type { Handle } from "../authoring/types/providers.ts";
 import { guardDescriptor, guardStreams } from "./output-guard.ts";
 
 /** What plugin code reaches without a `ctx`. It follows the flow of control, so two apps in one process share nothing. */

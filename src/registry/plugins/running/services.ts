@@ -5,7 +5,7 @@ import { recordedTarget, type Target } from "../../../supervisor/operations/targ
 import type { ChangeResult, ServiceStatus } from "../../../supervisor/shapes.ts";
 import type { ServiceFolder } from "../../../supervisor/store/folder.ts";
 import type { Catalog } from "../../catalog.ts";
-import type { Services } from "../authoring/types.ts";
+import type { Services } from "../authoring/types/providers.ts";
 import type { Surroundings } from "./runtime.ts";
 import { outsideScope } from "./scope.ts";
 

@@ -1,0 +1,59 @@
+import type { ServiceEvent, ServiceEventType } from "../../../../supervisor/shapes.ts";
+import type { Requirement } from "../../../../toolkit/types.ts";
+import type { Loose } from "./base.ts";
+import type { CommandSpec, Context } from "./commands.ts";
+import type { FactoryOptions, ProviderRuntime } from "./providers.ts";
+import type { CommandLine, ServiceOptions } from "./services.ts";
+
+export interface SettingSpec {
+  type?: "string" | "number" | "integer" | "boolean";
+  help?: string;
+  /** Its value comes as a `Secret`, and may stand only in a variable or in the user's private file. */
+  secret?: boolean;
+  /** A variable to read, beside `ZUSH_<KEY>`. */
+  env?: string;
+  required?: boolean;
+  default?: unknown;
+  choices?: readonly (string | number)[];
+}
+
+export interface PluginOptions {
+  /** By default, its folder's. */
+  name?: string;
+  description?: string;
+  config?: Record<string, SettingSpec>;
+  /** What `ctx.require` and `policy.requires` should know of further programs. */
+  requirements?: Record<string, Requirement>;
+}
+
+export type Run = (ctx: Context) => unknown;
+
+/** A plugin as a plain object. Keys are words joined by dots, and may go on with arguments. */
+export interface PlainPlugin extends PluginOptions {
+  commands: Record<string, CommandSpec | Run | { help: string }>;
+}
+
+export type EventHandler<Type extends ServiceEventType = ServiceEventType> = (event: ServiceEvent<Type>) => unknown;
+
+export type PersistedState = Record<string, Loose>;
+
+export interface ProviderDeclaration extends FactoryOptions<Loose> {
+  name: string;
+  /** Null for a plain value. */
+  factory: ((runtime: ProviderRuntime) => unknown) | null;
+  value?: unknown;
+}
+
+/** All that a plugin has declared. */
+export interface Declarations extends PluginOptions {
+  groups: { words: string[]; help: string }[];
+  commands: { words: string[]; parameters: string[]; spec: CommandSpec }[];
+  services: Map<string, { command: CommandLine; options: ServiceOptions }>;
+  providers: Map<string, ProviderDeclaration>;
+  overrides: Map<string, unknown>;
+  before: { pattern: RegExp; handler(path: string, ctx: Context): unknown }[];
+  after: { pattern: RegExp; handler(path: string, result: unknown, ctx: Context): unknown }[];
+  errors: { type: abstract new (...args: never[]) => unknown; handler(error: never, ctx: Context): unknown }[];
+  matches: { key: string; value: unknown; handler(value: unknown, ctx: Context): unknown }[];
+  events: { type: ServiceEventType | "*"; handler: EventHandler }[];
+}

@@ -1,0 +1,41 @@
+import assert from "node:assert/strict";
+import { spawnSync } from "node:child_process";
+import { closeSync, existsSync, mkdirSync, readFileSync } from "node:fs";
+import { join } from "node:path";
+import { test } from "node:test";
+import { createNotes } from "../../../src/supervisor/keeper/notes.ts";
+import { renderPlan } from "../../../src/supervisor/keeper/plan.ts";
+import { keptBy } from "../../../src/supervisor/keeper/spawn.ts";
+import { ROOT, temporaryFolder } from "../../support/sandbox.ts";
+
+const RUN = "0123456789ab";
+
+test("a keeper starts nothing from a plan that is cut short anywhere", (t) => {
+  const folder = temporaryFolder(t);
+  mkdirSync(join(folder, "logs"));
+  const notes = createNotes(folder, RUN);
+  t.after(() => closeSync(notes));
+  const main = { argv: ["touch", "ran"], cwd: folder, environment: { PATH: "/usr/bin:/bin" } };
+  const plan = renderPlan({ main, hook: null, umask: 0o22, keepStdinOpen: false }, RUN).trimEnd();
+  const script = join(ROOT, "src/supervisor/keeper/keeper.sh");
+  const keep = (text) =>
+    spawnSync("/bin/sh", ["-s", script, folder, RUN, "1000", "ps", "4096", "1", "0"], {
+      input: `. "$1"\n${text}`,
+      stdio: ["pipe", "ignore", "ignore", notes],
+    });
+
+  for (let length = 0; length < plan.length; length++) keep(plan.slice(0, length));
+  assert.equal(readFileSync(join(folder, `run.${RUN}`), "utf8"), "zush-run 1\n");
+  keep(plan);
+  assert.ok(existsSync(join(folder, "ran")));
+});
+
+test("a keeper is known by its command line, also one that an earlier version started", () => {
+  const folder = "/home/a b/state/services/user/web";
+  for (const line of [
+    `/bin/sh /opt/zush/dist/keeper.sh ${folder} ${RUN} 281474976710656 proc 10485760 5`,
+    `/bin/sh -s /opt/zush/dist/keeper.sh ${folder} ${RUN} 281474976710656 ps 10485760 5 0`,
+  ])
+    assert.deepEqual(keptBy(line), { folder, run: RUN });
+  assert.equal(keptBy("vi /opt/zush/dist/keeper.sh /tmp"), null);
+});

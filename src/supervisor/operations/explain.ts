@@ -42,8 +42,8 @@ export function requireReady(folder: ServiceFolder, record: ServiceRecord): void
   const isDone = phase.kind === "down" && phase.state === "exited" && definitionOf(record.launch).task;
   if (phase.kind === "up" || isDone || (isScheduled(record.launch) && phase.kind !== "down")) return;
   if (failure !== null) throw errorOf(folder, record, failure);
-  const wasStopped =
-    phase.kind === "stopping" || phase.kind === "waiting" || (phase.kind === "down" && phase.state === "stopped");
+  // With no failure, a backoff is a restart that has not been carried through.
+  const wasStopped = phase.kind !== "down" || phase.state === "stopped";
   const what = wasStopped ? "was stopped" : "exited with code 0";
   throw new ZushError(wasStopped ? "stopped" : "exited", `${folder.name} ${what} before it was ready`, {
     recoverable: true,

@@ -74,7 +74,7 @@ class Waiter {
     const { record } = await loadRecord(this.#folder);
     const { phase, launch } = record;
     // Someone else is stopping or restarting it; the lock tells when they are done.
-    if (phase.kind === "stopping") return this.#review(null);
+    if (phase.kind === "stopping" || (phase.kind === "backoff" && record.failure === null)) return this.#review(null);
     const run = runOf(phase);
     if (run === null || launch === null || isFinal(record)) return record;
     const definition = definitionOf(launch);
@@ -89,7 +89,8 @@ class Waiter {
     const next = decide(record, observation, { kind: "review", evidence }, now()).record.phase.kind;
     // On a busy machine the program may have begun well after its run did, so `settle` is also counted from here.
     const unsettled = Math.min(definition.settle, this.#patience / 2) - (performance.now() - this.began);
-    if ((next === "starting" || next === "up") && !hasReadinessCheck(definition) && !definition.task && unsettled > 0) {
+    const onlySettles = !hasReadinessCheck(definition) && !definition.task;
+    if ((next === "starting" || next === "up") && onlySettles && unsettled > 0) {
       await this.#watch(run, Math.min(unsettled, LONGEST_PAUSE));
       return this.step(isFinal);
     }

@@ -1,6 +1,5 @@
 // Bundles the command into dist/, which then needs no node_modules.
 
-import { execFileSync } from "node:child_process";
 import { createHash } from "node:crypto";
 import {
   chmodSync,
@@ -14,9 +13,13 @@ import {
   statSync,
   writeFileSync,
 } from "node:fs";
-import { dirname, join } from "node:path";
+import { join } from "node:path";
 import { fileURLToPath } from "node:url";
+import { Script } from "node:vm";
 import { build } from "esbuild";
+import { writeTypes } from "./declarations.mjs";
+import { link } from "./link.mjs";
+import { notices } from "./notices.mjs";
 
 const root = fileURLToPath(new URL("..", import.meta.url));
 const draft = join(root, "node_modules/.cache", `zush-dist-${process.pid}`);
@@ -32,6 +35,7 @@ const SEPARATE = [
   "toml-eslint-parser",
   "yaml",
 ];
+const IS_SEPARATE = new RegExp(`^(${SEPARATE.join("|")})$`);
 // A package with several entries is gathered by a module of ours, so that they share one file.
 const GATHERED = { "./mcp-sdk.ts": "src/dashboard/mcp/mcp-sdk.ts" };
 const fileOf = (name) => name.replace(/^[@.].*?\/|\/.*|\.ts$/g, "");
@@ -55,8 +59,7 @@ const shared = {
 const separateFiles = {
   name: "separate-files",
   setup(bundler) {
-    const filter = new RegExp(`^(${SEPARATE.join("|")})$`);
-    bundler.onResolve({ filter }, ({ path }) => ({ path: `separate:${path}`, namespace: "separate" }));
+    bundler.onResolve({ filter: IS_SEPARATE }, ({ path }) => ({ path: `separate:${path}`, namespace: "separate" }));
     // Re-exported from an ES module, so that a default export means the same as in the source.
     bundler.onLoad({ filter: /^/, namespace: "separate" }, ({ path }) => {
       const file = JSON.stringify(`./${fileOf(path.replace("separate:", ""))}.cjs`);
@@ -66,19 +69,30 @@ const separateFiles = {
   },
 };
 
-const compact = { minifyWhitespace: true, minifySyntax: true, lineLimit: 200, plugins: [separateFiles] };
+const separateChunks = {
+  name: "separate-chunks",
+  setup(bundler) {
+    bundler.onResolve({ filter: IS_SEPARATE }, ({ path }) => ({ path: `./${fileOf(path)}.cjs`, external: true }));
+  },
+};
+
+const compact = { minifyWhitespace: true, minifySyntax: true, lineLimit: 200 };
 
 const results = await Promise.all([
   build({
     ...shared,
-    // One function, for src/cli/launcher.ts to call.
-    entryPoints: { command: "src/cli/main.ts" },
-    banner: { js: `(function (require, __filename) {${shared.banner.js}` },
-    footer: { js: "})" },
     ...compact,
+    entryPoints: { command: "src/cli/main.ts" },
+    format: "esm",
+    splitting: true,
+    write: false,
+    supported: {},
+    banner: {},
+    legalComments: "none",
+    plugins: [separateChunks],
   }),
   // V8 keeps a script's text in memory.
-  build({ ...shared, ...compact, entryPoints: { daemon: "src/cli/daemon-main.ts" } }),
+  build({ ...shared, ...compact, entryPoints: { daemon: "src/cli/daemon-main.ts" }, plugins: [separateFiles] }),
   build({
     ...shared,
     entryPoints: { zush: "src/cli/launcher.ts" },
@@ -110,8 +124,12 @@ await build({
   logLevel: "warning",
 });
 
-writeFileSync(join(draft, "daemon.cjs"), asAscii("daemon.cjs"));
-const command = asAscii("command.cjs");
+writeFileSync(join(draft, "daemon.cjs"), asAscii(readFileSync(join(draft, "daemon.cjs"), "utf8")));
+const chunks = await link(results[0].outputFiles, "command.cjs");
+// One function, for src/cli/launcher.ts to call.
+const command = asAscii(`(function (require, __filename) {${shared.banner.js}\n${chunks}\n})`);
+// Throws for whatever was left of a module's syntax.
+new Script(command);
 const digest = createHash("sha256").update(command).digest("hex").slice(0, 16);
 writeFileSync(join(draft, "command.cjs"), `${command}// ${digest}\n`);
 mkdirSync(join(draft, "compiled"));
@@ -121,9 +139,9 @@ writeFileSync(
 );
 chmodSync(join(draft, "zush.cjs"), 0o755);
 copyFileSync(join(root, "src/supervisor/keeper/keeper.sh"), join(draft, "keeper.sh"));
-writeFileSync(join(draft, "THIRD-PARTY-NOTICES.txt"), notices(results));
+writeFileSync(join(draft, "THIRD-PARTY-NOTICES.txt"), notices(root, results));
 
-writeTypes();
+writeTypes(root, draft);
 
 // File by file and by rename, so that a zush which is running from dist/ never meets half a file. One that has not
 // changed is left alone, since a daemon takes a newer file for an upgrade.
@@ -141,52 +159,7 @@ for (const name of readdirSync(join(root, "dist/compiled")))
   if (name !== "README.txt" && !name.startsWith(digest)) rmSync(join(root, "dist/compiled", name), { force: true });
 
 /** With a single other character, V8 would take two bytes for each. */
-function asAscii(name) {
+function asAscii(text) {
   const escaped = (character) => `\\u${character.charCodeAt(0).toString(16).padStart(4, "0")}`;
-  return readFileSync(join(draft, name), "utf8").replace(/[^\0-\x7f]/g, escaped);
-}
-
-/** The declarations that the library's entry reaches. They must import no package, because none is installed with it. */
-function writeTypes() {
-  const all = join(draft, "all-types");
-  const flags = [
-    "--noEmit",
-    "false",
-    "--noCheck",
-    "--declaration",
-    "--emitDeclarationOnly",
-    "--rootDir",
-    ".",
-    "--outDir",
-    all,
-  ];
-  execFileSync(process.execPath, [join(root, "node_modules/typescript/bin/tsc"), ...flags], {
-    cwd: root,
-    stdio: ["ignore", 2, 2],
-  });
-  const reached = new Set(["api/index.d.ts", "api/testing.d.ts"]);
-  for (const file of reached) {
-    const text = readFileSync(join(all, "src", file), "utf8").replace(/from "(.+?)"/g, (_, specifier) => {
-      if (!specifier.startsWith(".")) throw new Error(`${file} makes ${specifier} part of the public types`);
-      reached.add(join(dirname(file), specifier.replace(/\.ts$/, ".d.ts")));
-      return `from "${specifier.replace(/\.ts$/, ".js")}"`;
-    });
-    mkdirSync(dirname(join(draft, "types", file)), { recursive: true });
-    writeFileSync(join(draft, "types", file), text);
-  }
-  // They describe a CommonJS module.
-  writeFileSync(join(draft, "types/package.json"), '{ "type": "commonjs" }\n');
-  rmSync(all, { recursive: true });
-}
-
-/** The licence of every package whose code is in the bundle. */
-function notices(builds) {
-  const inputs = builds.flatMap(({ metafile }) => Object.keys(metafile.inputs));
-  const folders = new Set(inputs.flatMap((input) => /^.*node_modules\/(?:@[^/]+\/)?[^/]+/.exec(input) ?? []));
-  const entries = [...folders].sort().map((folder) => {
-    const { name, version, license } = JSON.parse(readFileSync(join(root, folder, "package.json"), "utf8"));
-    const file = readdirSync(join(root, folder)).find((entry) => /^licen[cs]e/i.test(entry));
-    return `${name} ${version} (${license})\n\n${file ? readFileSync(join(root, folder, file), "utf8").trim() : ""}`;
-  });
-  return `${entries.join(`\n\n${"-".repeat(80)}\n\n`)}\n`;
+  return text.replace(/[^\0-\x7f]/g, escaped);
 }

@@ -3,11 +3,12 @@ import { accessSync, constants, readFileSync, renameSync, rmSync, writeFileSync 
 import { Script } from "node:vm";
 
 /** A cache holds the functions that one run has called, so commands that differ much get one each. */
-const KINDS = /^(--help|complete|services|logs|sweep|up|down)$/;
+const KINDS = /^(--help|services|logs|sweep|up|down|--start|--restart|--stop)$/;
 
 const file = `${__dirname}/command.cjs`;
 const source = readFileSync(file, "latin1");
-const kind = process.argv.slice(2).find((word) => KINDS.test(word)) ?? "other";
+const words = process.argv.slice(2);
+const kind = (words.includes("complete") ? "complete" : words.findLast((word) => KINDS.test(word))) ?? "other";
 // V8 compares only the length of the source, so the build ends that with a digest.
 const cacheFile = `${__dirname}/compiled/${source.slice(-17, -1)}-${process.versions.v8}-${process.arch}-${kind}`;
 

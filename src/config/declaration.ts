@@ -1,4 +1,5 @@
 import { dirname } from "node:path";
+import { isDeepStrictEqual } from "node:util";
 import type { ConfigFile } from "./config-file.ts";
 import type { Table } from "./documents/document.ts";
 import { ConfigError, KeyProblem } from "./errors.ts";
@@ -83,6 +84,12 @@ export async function declare(
 export function keysOfRun(keys: Table | undefined): Table {
   const { replicas: _replicas, description: _description, tags: _tags, ...rest } = keys ?? {};
   return rest;
+}
+
+/** Whether a service's keys differ in a way that takes a restart. */
+export function differInRun(one: Table | undefined, other: Table | undefined): boolean {
+  // Most are the same to the letter, and that is quicker to see.
+  return JSON.stringify(one) !== JSON.stringify(other) && !isDeepStrictEqual(keysOfRun(one), keysOfRun(other));
 }
 
 export function isDeclaration(value: Declaration | ConfigError | null): value is Declaration {

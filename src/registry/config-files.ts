@@ -1,7 +1,6 @@
-import { isDeepStrictEqual } from "node:util";
 import type { App } from "../config/app.ts";
 import { type ConfigFile, readConfigFile } from "../config/config-file.ts";
-import { keysOfRun } from "../config/declaration.ts";
+import { differInRun } from "../config/declaration.ts";
 import { formatOf } from "../config/documents/document.ts";
 import { ConfigError } from "../config/errors.ts";
 import type { Environment, Storage } from "../config/storage.ts";
@@ -39,9 +38,7 @@ export class ConfigFiles {
     if (file === null || reading instanceof ConfigError) return false;
     const current = reading?.services.get(name) as Launch["keys"] | undefined;
     // A Procfile's other keys follow from the caller's PORT, not from the file.
-    return formatOf(file) === "procfile"
-      ? current?.command !== keys.command
-      : !isDeepStrictEqual(keysOfRun(current), keysOfRun(keys));
+    return formatOf(file) === "procfile" ? current?.command !== keys.command : differInRun(current, keys);
   }
 }
 

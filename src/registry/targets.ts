@@ -1,6 +1,5 @@
-import { isDeepStrictEqual } from "node:util";
 import { variableOf } from "../config/app.ts";
-import { type Declaration, declare, isDeclaration, keysOfRun, type ServiceSource } from "../config/declaration.ts";
+import { type Declaration, declare, differInRun, isDeclaration, type ServiceSource } from "../config/declaration.ts";
 import { ConfigError, KeyProblem } from "../config/errors.ts";
 import { SERVICE_NAME } from "../config/keys/service-keys.ts";
 import { didYouMean } from "../config/suggest.ts";
@@ -93,10 +92,7 @@ export class Targets {
         // A file has come to declare what was given on the command line.
         if (isAdHoc(started)) return source?.path != null;
         if (started.plugin === null) return this.#files.haveChanged(name, started);
-        return (
-          owner?.status === "ok" &&
-          !isDeepStrictEqual(keysOfRun(source?.services.get(name) as Launch["keys"]), keysOfRun(started.keys))
-        );
+        return owner?.status === "ok" && differInRun(source?.services.get(name) as Launch["keys"], started.keys);
       },
     };
     return target;

@@ -104,9 +104,8 @@ export function discover(
   const disabled =
     variable("disabled_extensions") ?? files.flatMap(({ file }) => file.settings.disabled_extensions ?? []);
   // One folder can be reached in two ways, and is then one plugin.
-  const unique = sources.filter(
-    (source, index) => source.entry === null || sources.findIndex(({ entry }) => entry === source.entry) === index,
-  );
+  const seen = new Set<string>();
+  const unique = sources.filter(({ entry }) => entry === null || (!seen.has(entry) && seen.add(entry)));
   return { sources: unique, disabled, prefixes: [...prefixesOf(files[0]?.file), ...prefixesOf()], notes };
 }
 
@@ -119,7 +118,7 @@ export function sourceAt(
 ): Source | null {
   const directory = canonicalPath(folder);
   const entry =
-    ENDINGS.map((ending) => join(directory, `__zush__.${ending}`)).find(existsSync) ?? entryInPackage(directory);
+    ENDINGS.map((ending) => `${directory}/__zush__.${ending}`).find(existsSync) ?? entryInPackage(directory);
   if (entry !== undefined) return { name, entry, directory, origin, project, command: null };
   if (existsSync(join(directory, "__zush__.py"))) {
     notes.push(
@@ -153,7 +152,7 @@ function candidatesIn(folder: string, prefixes: readonly string[]): { name: stri
   );
   const matches = (name: string): boolean =>
     prefixes.some((prefix) => name.startsWith(prefix) || basename(name).startsWith(prefix));
-  return names.filter(matches).map((name) => ({ name, directory: join(folder, name) }));
+  return names.filter(matches).map((name) => ({ name, directory: `${folder}/${name}` }));
 }
 
 function commandFilesIn(root: string, folder: string, project: string | null, depth = 0): Source[] {
@@ -194,6 +193,7 @@ function nearestModules(folder: string): string | null {
 }
 
 function entriesOf(folder: string): string[] {
+  if (!existsSync(folder)) return [];
   try {
     return readdirSync(folder)
       .filter((name) => !name.startsWith("."))

@@ -62,9 +62,10 @@ export class PluginIndex {
     this.notes = notes;
     this.prefixes = prefixes;
     this.entries = [];
+    const taken = new Set<string>();
     for (const source of sources) {
       const short = source.command ?? shortName(source.name, prefixes);
-      const isTaken = this.entries.some((other) => other.source.name === source.name && other.status === "ok");
+      const isTaken = taken.has(source.name);
       const isDisabled = disabled.includes(source.name) || disabled.includes(short);
       const status = isDisabled
         ? "disabled"
@@ -73,6 +74,7 @@ export class PluginIndex {
           : isTaken
             ? "shadowed"
             : "ok";
+      if (status === "ok") taken.add(source.name);
       this.entries.push({ source, shortName: short, status, manifest: null, error: null });
     }
     this.claims = claim(this.entries, where.files);

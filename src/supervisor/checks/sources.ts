@@ -1,4 +1,4 @@
-import { promises, type Stats, statSync } from "node:fs";
+import { type Stats, statSync } from "node:fs";
 import { basename, dirname, join, relative, resolve } from "node:path";
 import { expandTilde, type Storage } from "../../config/storage.ts";
 import { definitionOf, type Launch } from "../launch/launch.ts";
@@ -60,7 +60,9 @@ export async function surveySources(storage: Storage, launch: Launch): Promise<S
   };
   const walk = async (folder: string, depth: number, wantsHidden: boolean): Promise<void> => {
     folders.add(folder);
-    for (const entry of await promises.readdir(folder, { withFileTypes: true }).catch(() => [])) {
+    for (const entry of await (await import("node:fs/promises"))
+      .readdir(folder, { withFileTypes: true })
+      .catch(() => [])) {
       const path = join(folder, entry.name);
       if (!entry.isDirectory()) note(path);
       else if (

@@ -35,3 +35,9 @@ export function processesOfRun(
   }
   return roles;
 }
+
+/** The folder and the run that a command line belongs to, if it is a keeper's. */
+export function keptBy(commandLine: string): { folder: string; run: string } | null {
+  const [, folder, run] = /\/keeper\.sh (\/.*) ([0-9a-f]{12}) \d+ (?:proc|ps) [\d ]+$/s.exec(commandLine) ?? [];
+  return folder && run ? { folder, run } : null;
+}

@@ -1,10 +1,10 @@
-import { toZushError, type ZushError } from "../../config/errors.ts";
+import type { ZushError } from "../../config/errors.ts";
 import type { Context } from "../context.ts";
 import { daemonSettled } from "../daemon/control.ts";
-import type { ChangeResult, ServiceStatus } from "../shapes.ts";
+import type { ChangeResult } from "../shapes.ts";
 import { DependencyError } from "./explain.ts";
+import { distinct, inspectAll } from "./inspect-all.ts";
 import { foldChanges } from "./replicas.ts";
-import { inspect } from "./status.ts";
 import type { Change, Changes, Target } from "./target.ts";
 
 export type Verb = "start" | "restart" | "stop" | "reload" | "signal" | "scale" | "remove";
@@ -71,29 +71,6 @@ export async function reportChanges(
     ...(dryRun && { dryRun }),
   };
   return { result, errors };
-}
-
-/** The status of each service that can be read, and an error for each that cannot. */
-export async function inspectAll(
-  context: Context,
-  targets: readonly Target[],
-  options: { probe: boolean },
-): Promise<{ statuses: ServiceStatus[]; errors: ZushError[] }> {
-  const results = await Promise.allSettled(
-    targets.map((target) => inspect(context, target, { ...options, usage: true })),
-  );
-  context.signal.throwIfAborted();
-  const statuses = results.flatMap((result) => (result.status === "fulfilled" ? [result.value] : []));
-  for (const { name, warnings } of statuses) for (const warning of warnings) context.report("warning", name, warning);
-  return {
-    statuses,
-    errors: distinct(results.map((result) => (result.status === "rejected" ? toZushError(result.reason) : null))),
-  };
-}
-
-/** Several services can fail for one reason, which is then told once. */
-export function distinct(errors: readonly (ZushError | null)[]): ZushError[] {
-  return [...new Map(errors.flatMap((error) => (error ? [[error.message, error] as const] : []))).values()];
 }
 
 function sentence(names: string[], phrase: (names: string, be: string) => string): string[] {

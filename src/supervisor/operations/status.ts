@@ -3,14 +3,13 @@ import { isDeclaration } from "../../config/declaration.ts";
 import { measureRun } from "../checks/usage.ts";
 import type { Context } from "../context.ts";
 import { isDaemonAtWork } from "../daemon/identity.ts";
-import { Tree } from "../effects/tree.ts";
 import { definitionOf } from "../launch/launch.ts";
 import { now } from "../lifecycle/clock.ts";
 import { decide } from "../lifecycle/decide.ts";
 import { describeBlocker } from "../lifecycle/failures.ts";
 import { foresee } from "../lifecycle/foresee.ts";
 import { observe } from "../lifecycle/observe.ts";
-import { timeUntil } from "../lifecycle/policy.ts";
+import { hasReadinessCheck, timeUntil } from "../lifecycle/policy.ts";
 import { runOf, type ServiceRecord } from "../lifecycle/record.ts";
 import { isScheduled } from "../lifecycle/timetable.ts";
 import type { Evidence, Observation } from "../lifecycle/vocabulary.ts";
@@ -22,7 +21,6 @@ import { holderOf } from "../store/lock-owner.ts";
 import { peekRecord, readRecord, recordPath } from "../store/record-file.ts";
 import { loadRecord } from "../store/recover.ts";
 import { readScale } from "../store/replicas.ts";
-import { probeOnce } from "./evidence.ts";
 import { combine, declaredCountOf, replicasOf } from "./replicas.ts";
 import type { Target } from "./target.ts";
 
@@ -65,7 +63,10 @@ export async function inspectReplica(
   // What a watcher has recorded is fresh, and has been confirmed.
   const isUnprobed =
     stored.phase.kind === "up" && stored.phase.run.health === null && definitionOf(stored.launch).health !== undefined;
-  const evidence = (probe && !watched) || isUnprobed ? await probeOnce(context, folder, stored) : null;
+  const evidence =
+    hasReadinessCheck(definitionOf(stored.launch)) && ((probe && !watched) || isUnprobed)
+      ? await (await import("./evidence.ts")).probeOnce(context, folder, stored)
+      : null;
   const observation = await observe(folder, stored);
   // A run that has been replaced meanwhile has lost its notes, and would look as if it had vanished.
   const latest = observation.run?.life === "ended" && origin === "intact" ? readRecord(folder) : stored;
@@ -151,6 +152,7 @@ async function project(
   const foreseen = foresee(record, observation, evidence, now());
   const { phase } = foreseen;
   if (phase.kind !== "stopping" || observation.run?.life !== "ended") return foreseen;
+  const { Tree } = await import("../effects/tree.ts");
   const { service } = await new Tree(folder, phase.run, context).look();
   return service.length > 0 ? foreseen : decide(foreseen, observation, { kind: "terminated" }, now()).record;
 }

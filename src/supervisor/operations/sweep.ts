@@ -19,10 +19,10 @@ import { loadRecord } from "../store/recover.ts";
 import { confirmHealth } from "./evidence.ts";
 import { errorOf } from "./explain.ts";
 import { heal } from "./heal.ts";
+import { distinct, inspectAll } from "./inspect-all.ts";
 import { inOrder, recordedDependencies } from "./order.ts";
 import { awaitReady } from "./readiness.ts";
 import { foldChanges, replicasOf } from "./replicas.ts";
-import { distinct, inspectAll } from "./report.ts";
 import { inspectReplica } from "./status.ts";
 import { type Change, isolate, type Target } from "./target.ts";
 

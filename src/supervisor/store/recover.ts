@@ -1,6 +1,5 @@
-import { processesOfRun } from "../keeper/crew.ts";
+import { keptBy, processesOfRun } from "../keeper/crew.ts";
 import { readNotes, runsWithNotes } from "../keeper/notes.ts";
-import { keptBy } from "../keeper/spawn.ts";
 import { now } from "../lifecycle/clock.ts";
 import { blankRecord, type Run, runOf, type ServiceRecord } from "../lifecycle/record.ts";
 import { eldest } from "../processes/family.ts";

@@ -3,7 +3,7 @@ import { constants } from "node:os";
 import { isatty } from "node:tty";
 import { errorCode, UsageError, ZushError } from "../../../config/errors.ts";
 import { borrowAll } from "../../../supervisor/operations/borrow.ts";
-import { distinct } from "../../../supervisor/operations/report.ts";
+import { distinct } from "../../../supervisor/operations/inspect-all.ts";
 import { startAll } from "../../../supervisor/operations/start.ts";
 import { stopAll } from "../../../supervisor/operations/stop.ts";
 import type { CommandContext, Result } from "../../pipeline/command.ts";

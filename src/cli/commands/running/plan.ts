@@ -1,6 +1,6 @@
 import type { ZushError } from "../../../config/errors.ts";
 import { isPartOfAll } from "../../../supervisor/operations/change.ts";
-import { distinct } from "../../../supervisor/operations/report.ts";
+import { distinct } from "../../../supervisor/operations/inspect-all.ts";
 import { startAll } from "../../../supervisor/operations/start.ts";
 import type { Step } from "../../../supervisor/operations/start-order.ts";
 import { planStart } from "../../../supervisor/operations/start-plan.ts";

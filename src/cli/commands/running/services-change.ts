@@ -1,6 +1,7 @@
 import { type ConfigError, InterruptedError } from "../../../config/errors.ts";
 import { type ChangeOrder, changeServices } from "../../../supervisor/operations/change.ts";
-import { distinct, type Verb } from "../../../supervisor/operations/report.ts";
+import { distinct } from "../../../supervisor/operations/inspect-all.ts";
+import type { Verb } from "../../../supervisor/operations/report.ts";
 import type { Target } from "../../../supervisor/operations/target.ts";
 import type { CommandContext, Result } from "../../pipeline/command.ts";
 import { noProject, warnAbout } from "../arguments.ts";

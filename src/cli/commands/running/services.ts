@@ -1,12 +1,11 @@
 import { ConfigError, UsageError } from "../../../config/errors.ts";
 import { MOST_REPLICAS } from "../../../config/keys/service-keys.ts";
 import { parseSignal } from "../../../config/signals.ts";
-import { inspectAll } from "../../../supervisor/operations/report.ts";
+import { inspectAll } from "../../../supervisor/operations/inspect-all.ts";
 import type { Target } from "../../../supervisor/operations/target.ts";
 import type { CommandContext, Result } from "../../pipeline/command.ts";
 import { warnAbout } from "../arguments.ts";
 import type { SERVICES_OPTIONS } from "../options.ts";
-import { selectAdHoc, withTags } from "./selection.ts";
 
 type ServicesContext = CommandContext<typeof SERVICES_OPTIONS>;
 
@@ -17,9 +16,12 @@ export async function runServices(context: ServicesContext): Promise<Result> {
   const names = context.args.names ?? [];
   const action = chooseAction(context, names);
   const within = context.options.all ? "nearest" : "all";
-  const found = context.trailing.length > 0 ? await selectAdHoc(context, action) : await select(context, names, within);
+  const found =
+    context.trailing.length > 0
+      ? await (await import("./selection.ts")).selectAdHoc(context, action)
+      : await select(context, names, within);
   const tags = [context.options.tag ?? []].flat();
-  const targets = tags.length > 0 ? withTags(found, tags) : found;
+  const targets = tags.length > 0 ? (await import("./selection.ts")).withTags(found, tags) : found;
   const faults = await context.catalog.faults(within);
   // With no file to go by and nothing on record, the broken file is the whole answer.
   if (targets.length === 0 && faults.length > 0 && !context.options["all-projects"]) return { errors: faults };

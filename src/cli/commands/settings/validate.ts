@@ -1,6 +1,6 @@
 import { ConfigError, toZushError, type ZushError } from "../../../config/errors.ts";
 import type { Catalog } from "../../../registry/catalog.ts";
-import { distinct } from "../../../supervisor/operations/report.ts";
+import { distinct } from "../../../supervisor/operations/inspect-all.ts";
 import type { Target } from "../../../supervisor/operations/target.ts";
 import type { CommandContext, Result } from "../../pipeline/command.ts";
 import type { NoOptions } from "../options.ts";

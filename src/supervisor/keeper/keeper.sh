@@ -12,7 +12,8 @@
 #
 # Every variable begins with zush_, so that none can clash with the service's environment.
 
-zush_folder=$2 zush_tag=$4 zush_table=$5 zush_max=$6 zush_keep=$7 zush_size=$8
+case $- in *s*) shift ;; esac
+zush_folder=$1 zush_run=$2 zush_tag=$3 zush_table=$4 zush_max=$5 zush_keep=$6 zush_size=$7
 
 # What a service may send to its own process group with `kill 0`.
 zush_signals='HUP INT QUIT ABRT USR1 USR2 ALRM TERM'
@@ -150,3 +151,11 @@ cd "$zush_folder" || exit
 # The tag that marker.ts describes. The limit is -x in bash and busybox, -w in dash, and absent on macOS.
 # shellcheck disable=SC3045
 ulimit -S -x "$zush_tag" || ulimit -S -w "$zush_tag"
+
+# A zush that was running before an upgrade calls the new file, so every way of calling it must go on working. The first
+# ran it as a script, with no LOG_BYTES, and sent two assignments and a closing line.
+if [ -z "$zush_size" ]; then
+  zush_size=$(exec wc -c <logs/output.log) || zush_size=0
+  zush_plan=$(exec cat)
+  case $zush_plan in *"# go $zush_run") eval "$zush_plan" && keep "$zush_hook" "$zush_main" ;; esac
+fi

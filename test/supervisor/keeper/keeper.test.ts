@@ -4,29 +4,33 @@ import { closeSync, existsSync, mkdirSync, readFileSync } from "node:fs";
 import { join } from "node:path";
 import { test } from "node:test";
 import { keptBy } from "../../../src/supervisor/keeper/crew.ts";
-import { createNotes } from "../../../src/supervisor/keeper/notes.ts";
+import { createNotes, readNotes } from "../../../src/supervisor/keeper/notes.ts";
 import { renderPlan } from "../../../src/supervisor/keeper/plan.ts";
 import { ROOT, temporaryFolder } from "../../support/sandbox.ts";
 
 const RUN = "0123456789ab";
+const SCRIPT = join(ROOT, "src/supervisor/keeper/keeper.sh");
 
-test("a keeper starts nothing from a plan that is cut short anywhere", (t) => {
+function stage(t) {
   const folder = temporaryFolder(t);
   mkdirSync(join(folder, "logs"));
   const notes = createNotes(folder, RUN);
   t.after(() => closeSync(notes));
+  return {
+    folder,
+    keep: (args, input) => spawnSync("/bin/sh", args, { input, stdio: ["pipe", "ignore", "ignore", notes] }),
+  };
+}
+
+test("a keeper starts nothing from a plan that is cut short anywhere", (t) => {
+  const { folder, keep } = stage(t);
   const main = { argv: ["touch", "ran"], cwd: folder, environment: { PATH: "/usr/bin:/bin" } };
   const plan = renderPlan({ main, hook: null, umask: 0o22, keepStdinOpen: false }, RUN).trimEnd();
-  const script = join(ROOT, "src/supervisor/keeper/keeper.sh");
-  const keep = (text) =>
-    spawnSync("/bin/sh", ["-s", script, folder, RUN, "1000", "ps", "4096", "1", "0"], {
-      input: `. "$1"\n${text}`,
-      stdio: ["pipe", "ignore", "ignore", notes],
-    });
+  const send = (text) => keep(["-s", SCRIPT, folder, RUN, "1000", "ps", "4096", "1", "0"], `. "$1"\n${text}`);
 
-  for (let length = 0; length < plan.length; length++) keep(plan.slice(0, length));
+  for (let length = 0; length < plan.length; length++) send(plan.slice(0, length));
   assert.equal(readFileSync(join(folder, `run.${RUN}`), "utf8"), "zush-run 1\n");
-  keep(plan);
+  send(plan);
   assert.ok(existsSync(join(folder, "ran")));
 });
 
@@ -38,4 +42,11 @@ test("a keeper is known by its command line, also one that an earlier version st
   ])
     assert.deepEqual(keptBy(line), { folder, run: RUN });
   assert.equal(keptBy("vi /opt/zush/dist/keeper.sh /tmp"), null);
+});
+
+test("a zush from before an upgrade can still start a service with this keeper", (t) => {
+  const { folder, keep } = stage(t);
+  keep([SCRIPT, folder, RUN, "1000", "ps", "4096", "1"], `zush_hook=''\nzush_main='echo hello; exit 7'\n# go ${RUN}\n`);
+  assert.equal(readFileSync(join(folder, "logs/output.log"), "utf8"), "hello\n");
+  assert.equal(readNotes(folder, RUN).exit.status, 7);
 });

@@ -48,8 +48,7 @@ export function startOfLastLines(
 }
 
 /** Ends a line that the last run left open, so that the next run's first is not taken for its rest. Returns the new end. */
-export function startOnNewLine(folder: string): LogPosition {
-  const end = endOfLog(folder);
+export function startOnNewLine(folder: string, end = endOfLog(folder)): LogPosition {
   const [last] = end.offset === 0 ? [] : [...new LogCursor(folder, { ...end, offset: end.offset - 1 }).read(end)];
   if (last === undefined || last[0] === 0x0a) return end;
   appendFileSync(join(folder, CURRENT_LOG), "\n");
@@ -59,6 +58,7 @@ export function startOnNewLine(folder: string): LogPosition {
 /** The last lines written after `since`, shortened and stripped of control characters, for an error message. */
 export function excerptOfLog(folder: string, since: LogPosition, mask = (text: string): string => text): string[] {
   const end = endOfLog(folder);
+  if (later(end, since) === since) return [];
   const tail = startOfLastLines(folder, EXCERPT.lines, end, EXCERPT.bytes);
   const text = Buffer.concat([...new LogCursor(folder, later(tail, since)).read(end)]).toString();
   return stripVTControlCharacters(mask(text))

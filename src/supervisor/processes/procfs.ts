@@ -7,6 +7,10 @@ const O_CLOEXEC = 0o2000000;
 const AS_TEXT = { encoding: "utf8" } as const;
 const MOST_LISTINGS = 8;
 const MARKER = new RegExp(`(?:^|\\0)${MARKER_VARIABLE}=([^\\0]+)`);
+/** In seconds. */
+const TOO_SHORT_FOR_A_LAP = 0.01;
+
+let latest: { counter: PidCounter; at: number } | undefined;
 
 /** Linux's process table, read from /proc. Start times are clock ticks since boot. */
 export function procfsTable(): ProcessTable {
@@ -57,8 +61,11 @@ function list(candidates = pids): ProcessInfo[] {
 
 function pidCounter(): PidCounter | null {
   const number = (path: string, pattern = /^([\d.]+)/): number => Number(pattern.exec(read(path))?.[1]);
+  const last = number("/proc/sys/kernel/ns_last_pid");
+  if (last === latest?.counter.last && process.uptime() - latest.at < TOO_SHORT_FOR_A_LAP) return latest.counter;
+  const at = process.uptime();
   const counter = {
-    last: number("/proc/sys/kernel/ns_last_pid"),
+    last,
     limit: number("/proc/sys/kernel/pid_max"),
     forks: number("/proc/stat", /^processes (\d+)/m),
     tasks: number("/proc/loadavg", /\/(\d+)/),
@@ -66,7 +73,8 @@ function pidCounter(): PidCounter | null {
   };
   // A sandbox that imitates /proc gives zeros. And a /proc of another PID namespace does not list the pids that are counted.
   const isReal = Object.values(counter).every((value) => value > 0);
-  return isReal && orIfGone("", () => readlinkSync("/proc/self")) === `${process.pid}` ? counter : null;
+  latest = isReal && orIfGone("", () => readlinkSync("/proc/self")) === `${process.pid}` ? { counter, at } : undefined;
+  return latest?.counter ?? null;
 }
 
 function get(pid: number): ProcessInfo | null {

@@ -4,8 +4,19 @@ import { promisify } from "node:util";
 
 const flush = promisify(fsync);
 
+interface Replacement {
+  durable?: boolean;
+  /** Without it, a power cut may bring back the old content until the caller has flushed the folder. */
+  flushesFolder?: boolean;
+  mode?: number;
+}
+
 /** Replaces a file so that a reader, a crash and a power cut all see the old content or the new. The caller holds the lock. */
-export async function replaceFile(file: string, content: string, { durable = true, mode = 0o600 } = {}): Promise<void> {
+export async function replaceFile(
+  file: string,
+  content: string,
+  { durable = true, flushesFolder = durable, mode = 0o600 }: Replacement = {},
+): Promise<void> {
   const draft = `${file}.tmp`;
   try {
     const descriptor = openSync(draft, "w", 0o600);
@@ -21,7 +32,7 @@ export async function replaceFile(file: string, content: string, { durable = tru
     rmSync(draft, { force: true });
     throw error;
   }
-  if (durable) await flushFolder(dirname(file));
+  if (flushesFolder) await flushFolder(dirname(file));
 }
 
 /** Makes the creation, renaming or removal of an entry last. */

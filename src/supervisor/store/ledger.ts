@@ -4,6 +4,7 @@ import type { Context } from "../context.ts";
 import type { Occurrence, PendingEvent, ServiceRecord } from "../lifecycle/record.ts";
 import { randomHex } from "../random.ts";
 import type { ServiceEvent } from "../shapes.ts";
+import { flushFolder } from "./durable.ts";
 import type { ServiceFolder } from "./folder.ts";
 import { appendEvents, readEvents } from "./journal.ts";
 import { writeRecord } from "./record-file.ts";
@@ -20,6 +21,7 @@ export class Ledger {
   readonly #context: Context;
   readonly #folder: ServiceFolder;
   readonly #flag: string;
+  readonly #flushes: Promise<void>[] = [];
   #saved: string;
   #delivered: ServiceEvent[] = [];
   #undelivered: PendingEvent[] = [];
@@ -53,12 +55,15 @@ export class Ledger {
     if (outbox.length > 0) writeFileSync(this.#flag, "", { mode: 0o600 });
     await writeRecord(this.#folder, { ...record, outbox });
     this.#saved = current;
+    // A power cut ends every process, so no action has to wait for this.
+    this.#flushes.push(flushFolder(this.#folder.path).catch(() => {}));
     this.#undelivered = outbox;
     return this.#unsaved.splice(0);
   }
 
   /** `forward` gets every event that has reached the journal, at least once. */
   async deliver(forward: (events: ServiceEvent[]) => void): Promise<void> {
+    await Promise.all(this.#flushes);
     try {
       if (this.#undelivered.length > 0)
         this.#delivered.push(...(await appendEvents(this.#context.storage, this.#undelivered)));

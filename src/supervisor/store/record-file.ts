@@ -29,8 +29,9 @@ export function readSpare(folder: ServiceFolder): ServiceRecord | null {
   return typeof reading === "string" ? null : reading;
 }
 
+/** The caller flushes the folder. */
 export function writeRecord(folder: ServiceFolder, record: ServiceRecord): Promise<void> {
-  return replaceFile(`${folder.path}/${RECORD}`, serialise(record));
+  return replaceFile(`${folder.path}/${RECORD}`, serialise(record), { flushesFolder: false });
 }
 
 export function writeSpare(folder: ServiceFolder, record: ServiceRecord): Promise<void> {

@@ -6,11 +6,13 @@ import type { Context } from "../context.ts";
 import { childProcess } from "../processes/child-process.ts";
 import { coverInherited } from "../processes/descriptors.ts";
 import { MARKER_VARIABLE } from "../processes/marker.ts";
+import { afterSpawns } from "../processes/spawn-turns.ts";
 import { isAlive, sendSignal } from "../processes/table.ts";
 import { DAEMON_FILE, daemonPaths, findDaemon, installedBuild, readCard, VERSION } from "./identity.ts";
 
 /** The daemon outlives its caller, so it is given nothing of the caller's that it does not need. */
 const PASSED_ON = /^(PATH|HOME|TZ|NODE_EXTRA_CA_CERTS|ZUSH_(PROCESS_TABLE|KEEPER_SHELL))$/;
+const LONGEST_DEFERRAL = 1000;
 const START_TIME = 10_000;
 const STOP_TIME = 3000;
 
@@ -27,6 +29,8 @@ export function ensureDaemon(context: Context): Promise<void> {
   const work = (underWay.get(key) ?? Promise.resolve()).then(async () => {
     try {
       if (isOutdated(context.storage)) await stopDaemon(context.storage);
+      // In a start of many, the services come first.
+      if (findDaemon(context.storage) === null) await afterSpawns(LONGEST_DEFERRAL);
       await startDaemon(context.storage, context.environment);
     } catch (error) {
       context.report(

@@ -1,5 +1,4 @@
 import { mkdirSync } from "node:fs";
-import { setImmediate as nextTurn } from "node:timers/promises";
 import { ConfigError, errorCode, KeyProblem, ZushError } from "../../config/errors.ts";
 import { isEmptyCommand } from "../../config/keys/values.ts";
 import { callBack } from "../checks/callback.ts";
@@ -19,18 +18,10 @@ import type { Outcome, SpawnAction } from "../lifecycle/vocabulary.ts";
 import { markLog } from "../logs/marks.ts";
 import { startOnNewLine } from "../logs/tail.ts";
 import { newRunId } from "../processes/marker.ts";
+import { turnToSpawn } from "../processes/spawn-turns.ts";
 import type { ServiceFolder } from "../store/folder.ts";
 
 const SECRETS_TIME = 5000;
-
-const SPAWNS_PER_TURN = 32;
-
-interface Group {
-  size: number;
-  turn: Promise<void>;
-}
-
-let group: Group | null = null;
 
 /** Makes a run, up to the point where its keeper waits to be released. */
 export async function spawnRun(
@@ -91,25 +82,6 @@ export async function obstacleTo(name: string, launch: Launch, replaced: Launch 
   } catch (error) {
     return asObstacle(error);
   }
-}
-
-/**
- * Spawning blocks, so many starts take turns with the timers and probes of others. They go in groups, because every page
- * that is written between two forks has to be made writable again.
- */
-function turnToSpawn(): Promise<void> {
-  if (group === null || group.size === SPAWNS_PER_TURN) {
-    const next: Group = {
-      size: 0,
-      turn: (group?.turn ?? Promise.resolve()).then(async () => {
-        await nextTurn();
-        if (group === next) group = null;
-      }),
-    };
-    group = next;
-  }
-  group.size++;
-  return group.turn;
 }
 
 /** A plugin's secrets are asked for at each start, and are never on record. */

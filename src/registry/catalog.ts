@@ -13,10 +13,12 @@ import { allFolders, peekRecord } from "../supervisor/store/record-file.ts";
 import { everyReplica } from "../supervisor/store/replicas.ts";
 import { adHocSource, isAdHoc, keysOfCommand } from "./ad-hoc.ts";
 import { ConfigFiles, type FileReading, isParsed } from "./config-files.ts";
+import { serviceKey } from "./plugins/claims.ts";
 import type { Source } from "./plugins/discovery.ts";
-import { PluginIndex, serviceKey } from "./plugins/plugin-index.ts";
+import { PluginIndex } from "./plugins/plugin-index.ts";
 import { findProject, isActive, type Project, projectOfFile } from "./project.ts";
 import { Targets } from "./targets.ts";
+import { unknownService } from "./unknown-service.ts";
 
 export interface CatalogOptions {
   app: App;
@@ -226,23 +228,7 @@ export class Catalog {
 
   #unknown(name: string, plugins: PluginIndex): UsageError {
     const known = this.#scopes.flatMap((scope) => this.#namesIn(scope, plugins));
-    const elsewhere = allFolders(this.options.storage).find((folder) => folder.name === name)?.project;
-    const whole = /^(.+)@\d+$/.exec(name)?.[1] ?? "";
-    const hint =
-      (known.includes(whole) ? `only zush logs takes one replica; name the service, ${whole}` : undefined) ??
-      didYouMean(name, known) ??
-      plugins.problems().find((problem) => /does not load|not loaded/.test(problem)) ??
-      (elsewhere ? `${elsewhere} has one of that name; go there, or add -C with that folder` : undefined) ??
-      (known.length > 0
-        ? `the services here are ${known.slice(0, 12).join(", ")}${known.length > 12 ? ", …" : ""}`
-        : undefined) ??
-      (this.project?.file
-        ? `declare it in ${this.project.file}`
-        : "there is no zush.toml here or above; zush init writes one");
-    return new UsageError("unknown-service", `there is no service named ${JSON.stringify(name)}`, {
-      hint,
-      details: { service: name },
-    });
+    return unknownService(name, { storage: this.options.storage, known, plugins, file: this.project?.file ?? null });
   }
 
   #within(within: "all" | "nearest"): Scope[] {

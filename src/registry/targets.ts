@@ -11,7 +11,9 @@ import { peekRecord } from "../supervisor/store/record-file.ts";
 import { adHocSource, isAdHoc } from "./ad-hoc.ts";
 import type { CatalogOptions } from "./catalog.ts";
 import { type ConfigFiles, type FileReading, isParsed } from "./config-files.ts";
-import { type PluginEntry, type PluginIndex, serviceKey, serviceSourceOf } from "./plugins/plugin-index.ts";
+import { serviceKey } from "./plugins/claims.ts";
+import { type PluginEntry, serviceSourceOf } from "./plugins/entry.ts";
+import type { PluginIndex } from "./plugins/plugin-index.ts";
 import { isTrusted } from "./plugins/trust.ts";
 
 interface Reach {

@@ -1,7 +1,7 @@
 import { fixture } from "./sandbox.ts";
 
 /** Text that each target would mangle, if it were not escaped. */
-export const AWKWARD = [
+const AWKWARD = [
   "100% %h",
   "$HOME ${HOME} $(id) $$",
   `it's "quoted" \\ \\n`,

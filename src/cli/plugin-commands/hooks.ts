@@ -2,8 +2,9 @@ import { isDeepStrictEqual } from "node:util";
 import { errorMessage } from "../../config/errors.ts";
 import type { Context, Shared } from "../../registry/plugins/authoring/types/commands.ts";
 import type { Declarations } from "../../registry/plugins/authoring/types/plugin.ts";
+import type { PluginEntry } from "../../registry/plugins/entry.ts";
 import type { Manifest } from "../../registry/plugins/manifest.ts";
-import type { PluginEntry, PluginIndex } from "../../registry/plugins/plugin-index.ts";
+import type { PluginIndex } from "../../registry/plugins/plugin-index.ts";
 import type { Runtime } from "../../registry/plugins/running/runtime.ts";
 import { messageOf } from "../../registry/plugins/running/thrown.ts";
 

@@ -1,6 +1,7 @@
 import { readVariable } from "../../config/app.ts";
+import type { PluginEntry } from "../../registry/plugins/entry.ts";
 import type { CommandManifest, ValueManifest } from "../../registry/plugins/manifest.ts";
-import type { PluginEntry, PluginIndex } from "../../registry/plugins/plugin-index.ts";
+import type { PluginIndex } from "../../registry/plugins/plugin-index.ts";
 import type { Command, CommandTree, OptionSpec } from "../pipeline/command.ts";
 import type { Host } from "../pipeline/host.ts";
 

@@ -1,30 +1,12 @@
 import { existsSync } from "node:fs";
-import type { ServiceSource } from "../../config/declaration.ts";
-import { ConfigError, errorMessage, formatKey } from "../../config/errors.ts";
+import { errorMessage } from "../../config/errors.ts";
 import type { Declarations } from "./authoring/types/plugin.ts";
 import { type Inspection, readInspections, writeInspections } from "./cache.ts";
+import { type Claims, claim } from "./claims.ts";
 import { discover, type Source, shortName, type Whereabouts } from "./discovery.ts";
+import type { PluginEntry } from "./entry.ts";
 import { areCurrent } from "./loading/stamps.ts";
-import type { CommandManifest, Manifest } from "./manifest.ts";
 import { isTrusted } from "./trust.ts";
-
-export interface PluginEntry {
-  source: Source;
-  shortName: string;
-  status: "ok" | "broken" | "disabled" | "untrusted" | "shadowed";
-  /** Of a broken one, the last that it had. */
-  manifest: Manifest | null;
-  error: string | null;
-}
-
-export interface Claims {
-  commands: Map<string, { entry: PluginEntry; command: CommandManifest }>;
-  groups: Map<string, string>;
-  services: Map<string, PluginEntry>;
-  providers: Map<string, PluginEntry>;
-  /** What a plugin asked for and did not get. */
-  refusals: { plugin: string; message: string }[];
-}
 
 /** The plugins in reach and what each has claimed, known from the cache wherever that is current. */
 export class PluginIndex {
@@ -138,37 +120,6 @@ export class PluginIndex {
   }
 }
 
-/** A plugin's services, in the shape of a file's. */
-export function serviceSourceOf({ source, manifest, error }: PluginEntry, name: string): ServiceSource {
-  const path = source.entry ?? source.name;
-  const services = manifest?.services ?? [];
-  const broken = error === null ? null : new ConfigError({ file: path }, `does not load: ${error}`, "mend the plugin");
-  return {
-    path,
-    directory: source.directory,
-    plugin: {
-      name: source.name,
-      entry: source.entry,
-      trust: source.project,
-      secrets: services.find((service) => service.name === name)?.secrets ?? [],
-    },
-    profiles: [],
-    services: new Map(services.map((service) => [service.name, service.keys])),
-    faults: new Map(broken ? [[name, broken]] : []),
-    async explain(service, { path: key, problem, remedy }) {
-      const inCamelCase = (text: string): string =>
-        text.replace(/\b[a-z]+(_[a-z]+)+\b/g, (word) =>
-          word.replace(/_(.)/g, (_, letter: string) => letter.toUpperCase()),
-        );
-      return new ConfigError(
-        { file: path, key: `services.${service}${key.length > 0 ? `.${inCamelCase(formatKey(key))}` : ""}` },
-        inCamelCase(problem),
-        inCamelCase(remedy),
-      );
-    },
-  };
-}
-
 function take(entry: PluginEntry, { manifest, error }: Pick<Inspection, "manifest" | "error">): void {
   Object.assign(entry, { manifest, error, status: error === null ? "ok" : "broken" });
   if (entry.source.entry === null && manifest?.name) entry.shortName = manifest.name;
@@ -184,52 +135,6 @@ async function describeHere(
   } catch (error) {
     return { manifest: null, error: errorMessage(error) };
   }
-}
-
-/** The first to claim a name has it. A broken plugin keeps its names, so that no other command runs in place of its own. */
-function claim(entries: readonly PluginEntry[], files: Whereabouts["files"]): Claims {
-  const claims: Claims = {
-    commands: new Map(),
-    groups: new Map(),
-    services: new Map(),
-    providers: new Map(),
-    refusals: [],
-  };
-  for (const entry of entries) {
-    const { manifest, source } = entry;
-    const refuse = (what: string, why: string): void => {
-      claims.refusals.push({
-        plugin: source.name,
-        message: `the ${what} of the plugin ${source.name} is passed over: ${why}`,
-      });
-    };
-    for (const { words, help } of manifest?.groups ?? []) {
-      if (words[0] !== "self" && !claims.groups.get(words.join(" "))) claims.groups.set(words.join(" "), help);
-    }
-    for (const command of manifest?.commands ?? []) {
-      const path = command.words.join(" ");
-      const holder = claims.commands.get(path)?.entry.source.name;
-      if (command.words[0] === "self") refuse(`command "${path}"`, "self is reserved for the built-in commands");
-      else if (holder !== undefined) refuse(`command "${path}"`, `${holder} has it already`);
-      else claims.commands.set(path, { entry, command });
-    }
-    const file = files.find(({ project }) => project === source.project)?.file;
-    for (const { name } of manifest?.services ?? [])
-      if (file?.services.has(name)) refuse(`service ${name}`, `${file.path} declares one of that name`);
-    for (const kind of ["services", "providers"] as const) {
-      for (const { name } of manifest?.[kind] ?? []) {
-        const key = kind === "services" ? serviceKey(source.project, name) : name;
-        const holder = claims[kind].get(key)?.source.name;
-        if (holder === undefined) claims[kind].set(key, entry);
-        else refuse(`${kind.slice(0, -1)} ${name}`, `${holder} has it already`);
-      }
-    }
-  }
-  return claims;
-}
-
-export function serviceKey(project: string | null, name: string): string {
-  return `${project ?? ""}\0${name}`;
 }
 
 function existsOr(folder: string): string {

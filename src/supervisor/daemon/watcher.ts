@@ -2,12 +2,9 @@ import { existsSync } from "node:fs";
 import { errorMessage } from "../../config/errors.ts";
 import type { Context } from "../context.ts";
 import { readNotes } from "../keeper/notes.ts";
-import { definitionOf } from "../launch/launch.ts";
 import { now } from "../lifecycle/clock.ts";
 import { timeUntil } from "../lifecycle/policy.ts";
 import { runOf, type ServiceRecord } from "../lifecycle/record.ts";
-import { deliverFor } from "../notify/notify.ts";
-import { queued } from "../notify/queue.ts";
 import { heal } from "../operations/heal.ts";
 import { isAlive, type ProcessId, processTable } from "../processes/table.ts";
 import type { ServiceFolder } from "../store/folder.ts";
@@ -15,10 +12,8 @@ import { isWanted } from "../store/intent.ts";
 import { holderOf } from "../store/lock-owner.ts";
 import { projectOf, readRecord } from "../store/record-file.ts";
 import { loadRecord } from "../store/recover.ts";
+import { Attendants } from "./attendants.ts";
 import { FileWatch } from "./file-watch.ts";
-import { LogClock } from "./log-clock.ts";
-import { Prober } from "./prober.ts";
-import { SourceWatch } from "./source-watch.ts";
 
 /** The files whose change can call for a decision. */
 const OF_INTEREST = /^(record\.json|wanted|undelivered|run\..*)$/;
@@ -30,23 +25,22 @@ const YIELD_TIME = 30;
 const LONGEST_YIELD = 200;
 const PAUSE_AFTER_ERROR = 2000;
 const PAUSE_AFTER_FAILED_STOP = 30_000;
-const DELIVERY_TIME = 600_000;
 /** Timers know nothing of a suspend, or of a clock that is set. */
 const LONGEST_TIMER = 10_000;
 /** A time that fell between two daemons is not missed. */
 const HANDOVER = 2000;
 
-/** Looks after one service: it reconciles when a file changes or a timer is due, and keeps one probe going. */
+/** Looks after one service: it reconciles when a file changes or a timer is due. */
 export class Watcher {
   readonly folder: ServiceFolder;
   isNeeded = true;
   isWaiting = false;
   readonly #context: Context;
   readonly #onChange: () => void;
+  readonly #attendants: Attendants;
   #watch: FileWatch;
   #timer: NodeJS.Timeout | undefined;
   #turns: Promise<void> | null = null;
-  #delivery: Promise<void> | null = null;
   #isDue = false;
   #isClosed = false;
   /** From a random start, so that not all services are looked at in one tick. */
@@ -58,20 +52,21 @@ export class Watcher {
   #lastPhase = "";
   /** Processes whose end no file would tell. */
   #vital: ProcessId[] = [];
-  #prober: Prober | null = null;
-  #sources: SourceWatch | null = null;
-  #clock: LogClock | null = null;
 
   constructor(context: Context, folder: ServiceFolder, onChange: () => void) {
     this.folder = folder;
     this.#context = context;
     this.#onChange = onChange;
+    this.#attendants = new Attendants(context, folder, {
+      onError: (error) => this.#rest(error),
+      onUndelivered: () => setTimeout(() => this.wake(), PAUSE_AFTER_ERROR).unref(),
+    });
     this.#watch = this.#watchFolder();
     this.wake();
   }
 
   get hasMail(): boolean {
-    return this.#delivery !== null;
+    return this.#attendants.isDelivering;
   }
 
   /** Takes a turn, or one more after the turn that is under way. */
@@ -96,8 +91,7 @@ export class Watcher {
     this.#watch.close();
     await this.#turns;
     clearTimeout(this.#timer);
-    this.#clock?.close();
-    await Promise.all([this.#prober?.stop(), this.#sources?.close(), this.#delivery]);
+    await this.#attendants.close();
   }
 
   #watchFolder(): FileWatch {
@@ -181,29 +175,7 @@ export class Watcher {
     const vital = run && notes ? [run.main ?? notes.main ?? run.keeper, notes.drained ? null : notes.pump] : [];
     this.#vital = vital.filter((id) => id !== null);
 
-    const key = run && wanted && record.phase.kind !== "stopping" ? `${run.id} ${run.startedAt.uptime}` : null;
-    if (this.#prober?.key !== key) {
-      if (this.#prober) this.#context.defer(this.#prober.stop());
-      this.#prober = key === null ? null : new Prober(this.#context, folder, key);
-    }
-    const launch = wanted ? (record?.launch ?? null) : null;
-    const { watch } = definitionOf(launch);
-    const globs = launch && watch ? JSON.stringify([launch.directory, watch]) : undefined;
-    if (this.#sources?.key !== globs) {
-      if (this.#sources) this.#context.defer(this.#sources.close());
-      this.#sources = launch && globs ? new SourceWatch(this.#context, folder, launch, globs) : null;
-    }
-    if (run === null) this.#clock?.close();
-    this.#clock = run === null ? null : (this.#clock ?? new LogClock(this.#context, folder));
-
-    if (this.#delivery === null && queued(folder).length > 0) {
-      this.#delivery = deliverFor(this.#context, folder, DELIVERY_TIME)
-        .catch((error: unknown) => void this.#rest(error))
-        .finally(() => {
-          this.#delivery = null;
-          if (queued(folder).length > 0 && !this.#isClosed) setTimeout(() => this.wake(), PAUSE_AFTER_ERROR).unref();
-        });
-    }
+    this.#attendants.follow(record, wanted);
 
     const phase = `${record?.phase.kind} ${run?.id} ${run?.health?.ok}`;
     if (phase !== this.#lastPhase) this.#onChange();

@@ -1,6 +1,7 @@
 import { UsageError } from "../../../config/errors.ts";
 import { didYouMean } from "../../../config/suggest.ts";
-import type { PluginEntry, PluginIndex } from "../../../registry/plugins/plugin-index.ts";
+import type { PluginEntry } from "../../../registry/plugins/entry.ts";
+import type { PluginIndex } from "../../../registry/plugins/plugin-index.ts";
 import { withTilde } from "../../output/services-view.ts";
 import { printable } from "../../output/style.ts";
 import type { CommandContext, Result } from "../../pipeline/command.ts";

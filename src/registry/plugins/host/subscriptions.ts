@@ -10,7 +10,7 @@ import { eventsAfter, lastSeq } from "../../../supervisor/store/journal.ts";
 import { tryLock } from "../../../supervisor/store/lock.ts";
 import { writeCacheFile } from "../cache.ts";
 import { readJson, type Source, type Whereabouts } from "../discovery.ts";
-import type { PluginEntry } from "../plugin-index.ts";
+import type { PluginEntry } from "../entry.ts";
 import { type Standing, standingsOf } from "../standing.ts";
 import { isTrusted } from "../trust.ts";
 import { Host } from "./host.ts";

@@ -1,0 +1,44 @@
+import type { ServiceSource } from "../../config/declaration.ts";
+import { ConfigError, formatKey } from "../../config/errors.ts";
+import type { Source } from "./discovery.ts";
+import type { Manifest } from "./manifest.ts";
+
+export interface PluginEntry {
+  source: Source;
+  shortName: string;
+  status: "ok" | "broken" | "disabled" | "untrusted" | "shadowed";
+  /** Of a broken one, the last that it had. */
+  manifest: Manifest | null;
+  error: string | null;
+}
+
+/** A plugin's services, in the shape of a file's. */
+export function serviceSourceOf({ source, manifest, error }: PluginEntry, name: string): ServiceSource {
+  const path = source.entry ?? source.name;
+  const services = manifest?.services ?? [];
+  const broken = error === null ? null : new ConfigError({ file: path }, `does not load: ${error}`, "mend the plugin");
+  return {
+    path,
+    directory: source.directory,
+    plugin: {
+      name: source.name,
+      entry: source.entry,
+      trust: source.project,
+      secrets: services.find((service) => service.name === name)?.secrets ?? [],
+    },
+    profiles: [],
+    services: new Map(services.map((service) => [service.name, service.keys])),
+    faults: new Map(broken ? [[name, broken]] : []),
+    async explain(service, { path: key, problem, remedy }) {
+      const inCamelCase = (text: string): string =>
+        text.replace(/\b[a-z]+(_[a-z]+)+\b/g, (word) =>
+          word.replace(/_(.)/g, (_, letter: string) => letter.toUpperCase()),
+        );
+      return new ConfigError(
+        { file: path, key: `services.${service}${key.length > 0 ? `.${inCamelCase(formatKey(key))}` : ""}` },
+        inCamelCase(problem),
+        inCamelCase(remedy),
+      );
+    },
+  };
+}

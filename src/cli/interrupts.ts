@@ -1,7 +1,7 @@
 import { setMaxListeners } from "node:events";
 import { InterruptedError } from "../config/errors.ts";
 
-const SIGNALS = ["SIGINT", "SIGTERM", "SIGHUP"] as const;
+export const SIGNALS = ["SIGINT", "SIGTERM", "SIGHUP"] as const;
 /** How long an interrupted command gets to end its probes and say so. */
 const GRACE = 2000;
 /** `npm run` forwards the Ctrl-C that the terminal has sent already. */

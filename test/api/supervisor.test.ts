@@ -134,3 +134,17 @@ test("a listener hears all that happened before close, and wrong arguments are r
   await supervisor.close();
   assert.equal(heard.at(-1), "service.stopped");
 });
+
+test("what a program does to a status changes neither the next one nor the record", async (t) => {
+  const box = sandbox(t, { web: { command: SLEEPER, tags: ["a"] } });
+  const supervisor = supervisorOf(t, box);
+  await supervisor.start("web");
+  await supervisor.stop("web");
+  const status = await supervisor.status("web");
+  const before = structuredClone(status);
+  status.lastExit.at = 0;
+  status.tags.push("b");
+  assert.deepEqual(await supervisor.status("web"), before);
+  await supervisor.start("web");
+  assert.deepEqual((await box.status("web")).lastExit, before.lastExit);
+});

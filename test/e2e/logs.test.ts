@@ -1,10 +1,12 @@
 // Promise 5: nothing is lost with zush gone.
+
 import assert from "node:assert/strict";
 import { createHash, randomBytes } from "node:crypto";
 import { existsSync, readdirSync, readFileSync, statSync } from "node:fs";
 import { join } from "node:path";
 import { test } from "node:test";
 import { findProgram, needs, needsLinux } from "../support/needs.ts";
+import { withPlugins } from "../support/plugins.ts";
 import { kill, readProc, until } from "../support/processes.ts";
 import { SLEEPER, sandbox, WITH_DAEMON, waitFor, ZUSH } from "../support/sandbox.ts";
 
@@ -218,4 +220,16 @@ test("a SIGUSR1 to the whole group, on which dd reports early, does not end the 
   box.write("go");
   await box.reaches("web", "exited");
   assert.equal((await box.log("web")).match(/\d+\n/g).length, 3000);
+});
+
+test("what a plugin's start writes before it spawns counts toward max_size", async (t) => {
+  const start = 'async (runtime) => { console.log("x".repeat(12000)); await sleep(100); await runtime.spawn(); }';
+  const box = withPlugins(t, {
+    kit: `plugin.service("web", "head -c 15000 /dev/zero; sleep 600", { log: { maxSize: "16KB" }, control: { start: ${start} } });`,
+  });
+  await box.start("web");
+  await box.stop("web");
+  const folder = await box.folderOf("web");
+  const sizes = logFiles(folder).map((name) => statSync(join(folder, name)).size);
+  assert.deepEqual([sizes.reduce((sum, size) => sum + size), sizes.filter((size) => size > 16_384)], [27_001, []]);
 });

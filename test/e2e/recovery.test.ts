@@ -50,6 +50,17 @@ test("commands leave no lock behind, and clear away what a killed daemon has kep
 });
 
 inNamespace("a daemon that knows the process table, in a PID namespace", import.meta.url, () => {
+  test("ends a chain that forks and exits, in a session of its own and with its output closed", async (t) => {
+    const command = `echo $$ >> pids; [ -e hops ] || setsid sh hop >/dev/null 2>&1; exec sleep 600`;
+    const box = sandbox(t, { web: { command, auto_restart: true, stop_timeout: "100ms" } }, WITH_DAEMON);
+    box.write("hop", "trap '' TERM; echo >> hops; [ -e hop ] && sh hop &");
+    await kill((await box.start("web")).pid);
+    await until(() => box.pids().length === 2);
+    const hops = box.read("hops").length;
+    await box.reaches("web", "running");
+    assert.equal(box.read("hops").length, hops);
+  });
+
   test("ends an orphan that has the pid of another service's former process", async (t) => {
     const services = {
       other: { command: "sleep 600 & echo $! > former; wait; exec sleep 600" },

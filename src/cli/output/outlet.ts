@@ -1,5 +1,6 @@
 import { fstatSync, writeSync } from "node:fs";
 import type { Writable } from "node:stream";
+import { SIGNALS } from "../interrupts.ts";
 
 type Stream = Writable & { isTTY?: boolean; columns?: number };
 type Done = (error?: Error | null) => void;
@@ -11,6 +12,8 @@ export interface Outlet {
   readonly isTTY: boolean;
   readonly columns: number | undefined;
   write(content: string | Buffer, done?: Done): void;
+  /** As `write`, for a command's result: its work is done, so the process may stand still until the reader has it. */
+  writeResult(content: string, done: Done): void;
   stream(): Stream;
 }
 
@@ -22,20 +25,17 @@ export function outletOf(stream: Stream): Outlet {
       return stream.columns;
     },
     write: (content, done) => void stream.write(content, done),
+    writeResult: (content, done) => void stream.write(content, done),
     stream: () => stream,
   };
 }
 
-/** What an empty pipe takes on any system without making its writer wait. */
-const MOST_DIRECT_BYTES = 16_384;
-
-/** Descriptor 1 or 2. Node's streams take long to load, so a little output to a pipe or a file does without them. */
+/** Descriptor 1 or 2. Node's streams take long to load, so a lone result goes to a pipe or a file without them. */
 export class StandardOutlet implements Outlet {
   readonly isStandard = true;
   readonly #descriptor: 1 | 2;
   readonly #onError: (error: Error) => void;
   #stream: Stream | undefined;
-  #directBytes = 0;
 
   constructor(descriptor: 1 | 2, onError: (error: Error) => void) {
     this.#descriptor = descriptor;
@@ -61,20 +61,32 @@ export class StandardOutlet implements Outlet {
   }
 
   write(content: string | Buffer, done?: Done): void {
-    this.#directBytes += Buffer.byteLength(content);
-    if (this.#stream || this.#directBytes > MOST_DIRECT_BYTES) this.stream().write(content, done);
-    else this.#writeDirectly(Buffer.from(content), done);
+    this.stream().write(content, done);
   }
 
-  #writeDirectly(bytes: Buffer, done?: Done): void {
-    let written = 0;
+  writeResult(content: string, done: Done): void {
+    const bytes = Buffer.from(content);
+    const written = this.#stream ? 0 : this.#writeDirectly(bytes);
+    if (written < bytes.length) this.write(bytes.subarray(written), done);
+    else done();
+  }
+
+  /** While a write waits for its reader no handler can run, so signals get their default effect for that long. */
+  #writeDirectly(bytes: Buffer): number {
+    const handlers = SIGNALS.flatMap((signal) =>
+      process.listeners(signal).map((handler) => [signal, handler] as const),
+    );
+    // Any beyond the command's own has something to clear up.
+    if (handlers.length > SIGNALS.length) return 0;
+    for (const [signal, handler] of handlers) process.off(signal, handler);
     try {
-      written = writeSync(this.#descriptor, bytes);
+      return writeSync(this.#descriptor, bytes);
     } catch {
-      // The stream waits for a pipe that is full, and reports any other fault.
+      // The stream reports the fault, or waits for a pipe that does not block.
+      return 0;
+    } finally {
+      for (const [signal, handler] of handlers) process.on(signal, handler);
     }
-    if (written < bytes.length) this.stream().write(bytes.subarray(written), done);
-    else done?.();
   }
 
   /** Resolves once all that was written has left this process. */

@@ -102,7 +102,9 @@ export class Output {
         : format === "json"
           ? toJson(data, !this.#intent.flags["no-pretty"])
           : await text(this.#style);
-    if (printed !== null) await this.#write(`${printed}\n`);
+    if (printed === null) return;
+    this.diagnostics.clear();
+    await new Promise((resolve) => this.#host.stdout.writeResult(`${printed}\n`, resolve));
   }
 
   /** Waits for a slow reader, and resolves to false if it has left. */

@@ -80,7 +80,10 @@ function tokenise(args: readonly string[], specs: OptionSpecs): Token[] {
   // parseArgs checks every option that it is given, so it gets only those that the line could name.
   const letters = args.filter((word) => /^-[^-]/.test(word)).join("");
   const options = Object.entries(specs)
-    .filter(([name, { short }]) => args.includes(`--${name}`) || (short && letters.includes(short)))
+    .filter(
+      ([name, { short }]) =>
+        args.includes(`--${name}`) || [name, short].some((letter) => letter?.length === 1 && letters.includes(letter)),
+    )
     .map(([name, { short, value }]) => [
       name,
       { type: value === undefined ? "boolean" : "string", ...(short && { short }) },

@@ -50,7 +50,7 @@ export async function spawnRun(
     const pidFile = pid_file === undefined ? null : setting.locate(pid_file, ["pid_file"]);
     const isFirst = mkdirSync(folder.logs, { recursive: true, mode: 0o700 }) !== undefined;
     const logStart = isFirst ? { segment: 1, offset: 0 } : startOnNewLine(folder.logs, markLog(folder.logs));
-    const keeper = await spawnKeeper(folder.path, id, plan, { ...log, size: logStart.offset });
+    const keeper = await spawnKeeper(folder.path, id, plan, log);
     const run = {
       id,
       keeper: keeper.id,

@@ -5,15 +5,15 @@
 #   keeper ─┬─ waiter ── service
 #           └─ pump ──── dd
 #
-# Usage:        sh -s keeper.sh FOLDER RUN TAG TABLE MAX_BYTES KEEP LOG_BYTES
-# Input:        a line that reads this file, and then the call of `keep` from plan.ts. That comes only once the run is on
-#               record: if zush dies sooner, the shell finds no call, or half of one, and starts nothing.
+# Usage:        sh -s keeper.sh FOLDER RUN TAG TABLE MAX_BYTES KEEP
+# Input:        this text without its comment lines, and then the call of `keep` from plan.ts. That comes only once the run
+#               is on record: if zush dies sooner, the shell finds no call, or half of one, and starts nothing.
 # Descriptor 3: the run's notes, open for appending (state/README.md has their format)
 #
 # Every variable begins with zush_, so that none can clash with the service's environment.
 
 case $- in *s*) shift ;; esac
-zush_folder=$1 zush_run=$2 zush_tag=$3 zush_table=$4 zush_max=$5 zush_keep=$6 zush_size=$7
+zush_folder=$1 zush_run=$2 zush_tag=$3 zush_table=$4 zush_max=$5 zush_keep=$6
 
 # What a service may send to its own process group with `kill 0`.
 zush_signals='HUP INT QUIT ABRT USR1 USR2 ALRM TERM'
@@ -136,9 +136,9 @@ rotate() {
   [ "$zush_keep" -gt 0 ] || true >"$zush_newest"
 }
 
-# Takes the shell text of the hook, which may be empty, and of the service.
+# Takes the shell text of the hook, which may be empty, and of the service, and the size of the log.
 keep() {
-  zush_hook=$1 zush_main=$2
+  zush_hook=$1 zush_main=$2 zush_size=$3
   exec </dev/null
   waiter | pump
   exit
@@ -152,10 +152,11 @@ cd "$zush_folder" || exit
 # shellcheck disable=SC3045
 ulimit -S -x "$zush_tag" || ulimit -S -w "$zush_tag"
 
-# A zush that was running before an upgrade calls the new file, so every way of calling it must go on working. The first
-# ran it as a script, with no LOG_BYTES, and sent two assignments and a closing line.
-if [ -z "$zush_size" ]; then
-  zush_size=$(exec wc -c <logs/output.log) || zush_size=0
+# A zush from before `sh -s` that outlives an upgrade runs this file as a script, and sends two assignments and a last line.
+case $- in *s*) ;; *)
   zush_plan=$(exec cat)
-  case $zush_plan in *"# go $zush_run") eval "$zush_plan" && keep "$zush_hook" "$zush_main" ;; esac
-fi
+  case $zush_plan in *"# go $zush_run") ;; *) exit ;; esac
+  eval "$zush_plan"
+  keep "$zush_hook" "$zush_main" "$(wc -c <logs/output.log || echo 0)"
+  ;;
+esac

@@ -17,11 +17,11 @@ const RESERVED =
  * The shell text that turns the keeper's subshell into the service. It goes through a pipe, so neither the command
  * nor a secret shows in the keeper's arguments, and the service's variables cannot change how the keeper works.
  */
-export function renderPlan({ main, hook, umask, keepStdinOpen }: Plan, run: string): string {
+export function renderPlan({ main, hook, umask, keepStdinOpen }: Plan, run: string, logBytes: number): string {
   // A named pipe that the service itself holds open for writing never ends.
   const stdin = keepStdinOpen ? `mkfifo stdin.${run} && exec 0<>stdin.${run} && rm stdin.${run} || exit 126\n` : "";
   // In braces, since a shell runs none of a group that was cut short.
-  return `{ keep ${quote(hook ? renderExec(hook, umask, run) : "")} ${quote(stdin + renderExec(main, umask, run))}; }\n`;
+  return `{ keep ${quote(hook ? renderExec(hook, umask, run) : "")} ${quote(stdin + renderExec(main, umask, run))} ${logBytes}; }\n`;
 }
 
 /** Makes a control or a hook carry the run's tag, as the keeper does, so that what it leaves behind is found. */

@@ -1,8 +1,10 @@
 import { once } from "node:events";
-import { closeSync } from "node:fs";
+import { closeSync, readFileSync, statSync } from "node:fs";
 import { setTimeout as sleep } from "node:timers/promises";
 import { fileURLToPath } from "node:url";
+import { orIfAbsent } from "../../config/errors.ts";
 import type { ServiceDefinition } from "../../config/keys/service-keys.ts";
+import { CURRENT_LOG } from "../logs/segments.ts";
 import { childProcess } from "../processes/child-process.ts";
 import { coverInherited } from "../processes/descriptors.ts";
 import { keeperMarker, MARKER_VARIABLE, tagOf } from "../processes/marker.ts";
@@ -19,18 +21,19 @@ export interface HeldKeeper {
 }
 
 const SCRIPT = fileURLToPath(new URL("keeper.sh", import.meta.url));
+/** Read now and sent through the pipe, so that this process keeps the keeper that fits it when its files are replaced. */
+const LOADED = orIfAbsent(null, keeperText);
 const LONGEST_LAUNCH = 10_000;
 
 export async function spawnKeeper(
   folder: string,
   run: string,
   plan: Plan,
-  log: ServiceDefinition["log"] & { size: number },
+  log: ServiceDefinition["log"],
 ): Promise<HeldKeeper> {
+  const text = LOADED ?? keeperText();
   const notes = createNotes(folder, run);
-  const args = ["-s", SCRIPT, folder, run, tagOf(run), processTable().kind, log.max_size, log.keep, log.size].map(
-    String,
-  );
+  const args = ["-s", SCRIPT, folder, run, tagOf(run), processTable().kind, log.max_size, log.keep].map(String);
   const keeper = childProcess().spawn(process.env.ZUSH_KEEPER_SHELL || "/bin/sh", args, {
     cwd: "/",
     detached: true,
@@ -41,13 +44,14 @@ export async function spawnKeeper(
   await once(keeper, "spawn");
   keeper.unref();
   // A keeper that dies early shows when its run is next observed.
-  keeper.stdin?.on("error", () => {}).write('. "$1"\n');
+  keeper.stdin?.on("error", () => {}).write(text);
   const id = idOf(processTable().get(keeper.pid ?? 0) ?? { pid: keeper.pid ?? 0, start: 0 });
 
   return {
     id,
     async release(changes) {
-      keeper.stdin?.end(renderPlan({ ...plan, ...changes }, run));
+      const logBytes = statSync(`${folder}/logs/${CURRENT_LOG}`, { throwIfNoEntry: false })?.size ?? 0;
+      keeper.stdin?.end(renderPlan({ ...plan, ...changes }, run, logBytes));
       for (const earlier of runsWithNotes(folder)) if (earlier !== run) removeNotes(folder, earlier);
       const deadline = performance.now() + LONGEST_LAUNCH;
       for (let delay = 2; performance.now() < deadline; delay = Math.min(delay + 1, 50)) {
@@ -61,4 +65,8 @@ export async function spawnKeeper(
       removeNotes(folder, run);
     },
   };
+}
+
+export function keeperText(): string {
+  return readFileSync(SCRIPT, "utf8").replace(/^ *#.*\n/gm, "");
 }

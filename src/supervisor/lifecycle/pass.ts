@@ -95,7 +95,9 @@ export class Pass {
     const isCrash = previous.phase.kind === "up" && observation.run?.life === "ended";
     const goesOn =
       actions.length === 0 ? input.kind === "terminated" : actions.every(({ kind }) => UNRECORDED.has(kind));
-    this.#isBehind = request.kind === "heal" && (isCrash || this.#isBehind) && goesOn;
+    // A plugin may take seconds to give its secrets.
+    const isQuick = request.kind === "heal" && !record.launch?.plugin?.secrets.length;
+    this.#isBehind = isQuick && (isCrash || this.#isBehind) && goesOn;
     if (!this.#isBehind) await this.#save(request);
     return actions;
   }

@@ -25,7 +25,11 @@ export function errorOf(folder: ServiceFolder, record: ServiceRecord | null, fai
   return new ZushError(failure.kind, lines.join("\n"), {
     hint: [failure.hint ?? readOn, giveUp].filter(Boolean).join("; ") || undefined,
     recoverable: failure.recoverable,
-    details: { service: folder.service, output, lastExit: failure.run === null ? null : (record?.lastExit ?? null) },
+    details: {
+      service: folder.service,
+      output,
+      lastExit: failure.run && record?.lastExit ? { ...record.lastExit } : null,
+    },
   });
 }
 

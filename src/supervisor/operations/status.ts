@@ -103,7 +103,8 @@ export async function inspectReplica(
     restarts: record.restarts,
     startedAt: run ? new Date(run.startedAt.wall).toISOString() : null,
     health: health ? { ok: health.ok, message: health.message } : null,
-    lastExit: record.lastExit,
+    // Copies, since records and definitions are shared, and a caller may change what it is given.
+    lastExit: record.lastExit && { ...record.lastExit },
     reason:
       (phase.kind === "waiting" || (phase.kind === "scheduled" && phase.at <= time.wall)) && blocker
         ? describeBlocker(folder.name, blocker)
@@ -112,8 +113,8 @@ export async function inspectReplica(
       phase.kind === "backoff" ? new Date(time.wall + Math.max(0, timeUntil(phase.until, time))).toISOString() : null,
     outdated:
       launch !== null && (phase.kind !== "down" || observation.wanted) && (await target.hasChangedSince(launch)),
-    tags: (declared ?? definition)?.tags ?? [],
-    dependsOn: (declared ?? definition)?.depends_on ?? [],
+    tags: [...((declared ?? definition)?.tags ?? [])],
+    dependsOn: [...((declared ?? definition)?.depends_on ?? [])],
     nextRunAt: phase.kind === "scheduled" ? new Date(phase.at).toISOString() : null,
     cpu: used?.cpu ?? null,
     cpuTime: used?.cpuTime ?? null,

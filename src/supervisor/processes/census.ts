@@ -36,16 +36,16 @@ export class Census {
     this.#table = table;
   }
 
-  /** The pids that may be part of these runs; without a focus, all. Some may not exist. */
+  /** The pids that may be part of these runs; without a focus, all. Some may not exist. The newest come last. */
   candidates(focus: Focus | null): number[] {
     if (focus === null) return this.#list();
     const isSuspect = ({ start, run }: Entry): boolean => start >= focus.since && (!run || focus.runs.has(run));
     const recent = this.#givenOutSinceComplete();
     if (recent === null)
       return this.#list().filter((pid) => isSuspect(this.#entries.get(pid) ?? { start: focus.since }));
-    const suspects = recent.filter((pid) => !this.#entries.has(pid));
+    const suspects: number[] = [];
     this.#entries.forEach((entry, pid) => void (isSuspect(entry) && suspects.push(pid)));
-    return suspects;
+    return [...suspects, ...recent.filter((pid) => !this.#entries.has(pid))];
   }
 
   /** Reads whatever is not known yet. From the second time on, a search need not even list the table. */

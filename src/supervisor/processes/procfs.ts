@@ -1,11 +1,13 @@
 import { existsSync, readdirSync, readFileSync, readlinkSync } from "node:fs";
 import { errorCode } from "../../config/errors.ts";
 import { MARKER_VARIABLE, runOfTag } from "./marker.ts";
-import type { Endpoint, PidCounter, ProcessInfo, ProcessTable } from "./table.ts";
+import type { Endpoint, PidCounter, ProcessInfo, ProcessTable, Scan } from "./table.ts";
 
 const O_CLOEXEC = 0o2000000;
 const AS_TEXT = { encoding: "utf8" } as const;
 const MOST_LISTINGS = 8;
+const MOST_SAMPLES = 200;
+const LAST_PID = "/proc/sys/kernel/ns_last_pid";
 const MARKER = new RegExp(`(?:^|\\0)${MARKER_VARIABLE}=([^\\0]+)`);
 /** In seconds. */
 const TOO_SHORT_FOR_A_LAP = 0.01;
@@ -49,19 +51,30 @@ export function procfsTable(): ProcessTable {
 }
 
 /** A process that ends while the table is read may have left a child, so the listing is repeated for newcomers. */
-function list(candidates = pids): ProcessInfo[] {
-  const seen = new Map<number, ProcessInfo | null>();
-  for (let round = 0; round < MOST_LISTINGS; round++) {
-    const newcomers = candidates().filter((pid) => !seen.has(pid));
-    for (const pid of newcomers.reverse()) seen.set(pid, get(pid));
-    if (newcomers.every((pid) => seen.get(pid) !== null)) break;
-  }
-  return [...seen.values()].filter((process) => process !== null);
+function list({ candidates, examine }: Scan = { candidates: pids, examine: () => true }): ProcessInfo[] {
+  const found = new Map<number, ProcessInfo>();
+  const missed = new Set<number>();
+  /** False for one that has newly been missed. That is tried again later, since its fork may have been under way. */
+  const take = (pid: number): boolean => {
+    if (found.has(pid)) return true;
+    const process = get(pid);
+    const isTaken = process !== null && examine(process);
+    const isNews = !isTaken && !missed.has(pid);
+    if (isTaken) found.set(pid, process);
+    else missed.add(pid);
+    return !isNews;
+  };
+  let isSettled = false;
+  for (let round = 0; round < MOST_LISTINGS && !isSettled; round++)
+    isSettled = candidates().reverse().map(take).every(Boolean);
+  // Something forks and exits faster than the table can be listed. The newest pid is the one that may still be there.
+  for (let sample = 0; sample < MOST_SAMPLES && !isSettled; sample++) take(Number(read(LAST_PID)));
+  return [...found.values()];
 }
 
 function pidCounter(): PidCounter | null {
   const number = (path: string, pattern = /^([\d.]+)/): number => Number(pattern.exec(read(path))?.[1]);
-  const last = number("/proc/sys/kernel/ns_last_pid");
+  const last = number(LAST_PID);
   if (last === latest?.counter.last && process.uptime() - latest.at < TOO_SHORT_FOR_A_LAP) return latest.counter;
   const at = process.uptime();
   const counter = {

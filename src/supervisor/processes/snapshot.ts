@@ -1,6 +1,6 @@
 import { Census, type Focus } from "./census.ts";
 import { runOf } from "./marker.ts";
-import { type ProcessId, type ProcessInfo, processTable } from "./table.ts";
+import { isAlive, type ProcessId, type ProcessInfo, processTable } from "./table.ts";
 
 const census = new Census();
 
@@ -21,10 +21,17 @@ export class Snapshot {
 
   constructor(focus: Focus | null) {
     this.#isPartial = focus !== null && processTable().kind === "proc";
-    this.processes = processTable().list(() => census.candidates(focus));
+    this.processes = processTable().list({
+      candidates: () => census.candidates(focus),
+      examine: (process) => {
+        census.note(process);
+        // At once, since one that forks and exits in a loop would be gone, with its marker, by the end of the scan.
+        if (focus === null || process.start < focus.since) return true;
+        return this.markerOf(process) !== null || processTable().seemsAlive(process.pid) || isAlive(process);
+      },
+    });
     this.#unread = this.processes.toSorted((one, other) => one.start - other.start);
     for (const process of this.processes) {
-      census.note(process);
       this.#byPid.set(process.pid, process);
       append(this.#byParent, process.parent, process);
       append(this.#bySession, process.session, process);

@@ -17,6 +17,14 @@ export interface ProcessInfo extends ProcessId {
   suspended: boolean;
 }
 
+/** A table that reads processes one by one lets its caller steer that. */
+export interface Scan {
+  /** The pids that are worth reading. It is asked again if one has ended meanwhile. */
+  candidates(): number[];
+  /** Gets each process as soon as it has been read. False if that has ended before all was learnt of it. */
+  examine(process: ProcessInfo): boolean;
+}
+
 /** How far the kernel has got in giving out pids. Threads count too. */
 export interface PidCounter {
   last: number;
@@ -41,8 +49,7 @@ export interface ProcessTable {
   get(pid: number): ProcessInfo | null;
   /** A much cheaper look than `get`. False may be wrong, and true may be said of another process with that pid. */
   seemsAlive(pid: number): boolean;
-  /** With `candidates`, only the pids that it gives need be read. It may be called again. */
-  list(candidates?: () => number[]): ProcessInfo[];
+  list(scan?: Scan): ProcessInfo[];
   pids(): number[];
   /** Null where the system does not tell. */
   pidCounter(): PidCounter | null;

@@ -107,3 +107,11 @@ test("the names that a plugin's options cannot have are those of the global flag
   const long = Object.keys(GLOBAL_FLAGS).filter((name) => name !== "C" && name !== "verbose");
   assert.deepEqual(RESERVED_FLAGS.toSorted(), long.toSorted());
 });
+
+test("an option whose name is one letter takes its value after one dash too", async (t) => {
+  const box = withPlugins(t, {
+    kit: 'plugin.command("count", { options: { n: { type: "integer" } }, run: (ctx) => ctx.options });',
+  });
+  for (const words of ["-n 5", "-n5", "--n 5", "--n=5"])
+    assert.deepEqual((await box.ok(`count ${words}`)).json, { n: 5 });
+});

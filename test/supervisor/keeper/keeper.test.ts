@@ -6,6 +6,7 @@ import { test } from "node:test";
 import { keptBy } from "../../../src/supervisor/keeper/crew.ts";
 import { createNotes, readNotes } from "../../../src/supervisor/keeper/notes.ts";
 import { renderPlan } from "../../../src/supervisor/keeper/plan.ts";
+import { keeperText } from "../../../src/supervisor/keeper/spawn.ts";
 import { ROOT, temporaryFolder } from "../../support/sandbox.ts";
 
 const RUN = "0123456789ab";
@@ -25,8 +26,8 @@ function stage(t) {
 test("a keeper starts nothing from a plan that is cut short anywhere", (t) => {
   const { folder, keep } = stage(t);
   const main = { argv: ["touch", "ran"], cwd: folder, environment: { PATH: "/usr/bin:/bin" } };
-  const plan = renderPlan({ main, hook: null, umask: 0o22, keepStdinOpen: false }, RUN).trimEnd();
-  const send = (text) => keep(["-s", SCRIPT, folder, RUN, "1000", "ps", "4096", "1", "0"], `. "$1"\n${text}`);
+  const plan = renderPlan({ main, hook: null, umask: 0o22, keepStdinOpen: false }, RUN, 0).trimEnd();
+  const send = (text) => keep(["-s", SCRIPT, folder, RUN, "1000", "ps", "4096", "1"], keeperText() + text);
 
   for (let length = 0; length < plan.length; length++) send(plan.slice(0, length));
   assert.equal(readFileSync(join(folder, `run.${RUN}`), "utf8"), "zush-run 1\n");
@@ -38,7 +39,7 @@ test("a keeper is known by its command line, also one that an earlier version st
   const folder = "/home/a b/state/services/user/web";
   for (const line of [
     `/bin/sh /opt/zush/dist/keeper.sh ${folder} ${RUN} 281474976710656 proc 10485760 5`,
-    `/bin/sh -s /opt/zush/dist/keeper.sh ${folder} ${RUN} 281474976710656 ps 10485760 5 0`,
+    `/bin/sh -s /opt/zush/dist/keeper.sh ${folder} ${RUN} 281474976710656 ps 10485760 5`,
   ])
     assert.deepEqual(keptBy(line), { folder, run: RUN });
   assert.equal(keptBy("vi /opt/zush/dist/keeper.sh /tmp"), null);

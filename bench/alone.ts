@@ -2,7 +2,7 @@ import { once } from "node:events";
 import { createServer } from "node:http";
 import type { AddressInfo } from "node:net";
 import { setTimeout as sleep } from "node:timers/promises";
-import { cpuTimeOf, median, memoryOf, NODE, type Stage, timed } from "./stage.ts";
+import { cpuTimeOf, median, medians, memoryOf, NODE, type Stage, timed } from "./stage.ts";
 import { idle, onStage, timeRecovery, ZUSH, zush } from "./supervisors.ts";
 
 const timeCommand = (stage: Stage, rounds: number, ...args: string[]): Promise<number> =>
@@ -18,20 +18,18 @@ export function withPlugins(): Promise<string[][]> {
       stage.write(`plugins/zush_p${index}/__zush__.ts`, source);
     }
     await stage.run([...ZUSH, "map"]);
-    const bare = await median(21, () => timed(() => stage.run([NODE, "-e", "0"])));
-    const rows = [
-      ["With 50 plugins", "ms", "÷ bare node"],
-      ["Bare node", bare.toFixed(0), ""],
-    ];
-    for (const [title, line] of Object.entries({
-      Help: "--help",
-      Completion: "self complete -- p7 gr",
-      "A TypeScript command": "p7 greet Ada",
-    })) {
-      const time = await timeCommand(stage, 21, ...line.split(" "));
-      rows.push([title, time.toFixed(0), (time / bare).toFixed(2)]);
-    }
-    return rows;
+    const commands = {
+      "Bare node": [NODE, "-e", "0"],
+      Help: [...ZUSH, "--help"],
+      Completion: [...ZUSH, "self", "complete", "--", "p7", "gr"],
+      "A TypeScript command": [...ZUSH, "p7", "greet", "Ada"],
+    };
+    const times = await medians(31, Object.values(commands), (command) => timed(() => stage.run(command)));
+    const rows = Object.keys(commands).map((title, index) => {
+      const [time = 0, bare = 0] = [times[index], times[0]];
+      return [title, time.toFixed(0), (time / bare).toFixed(2)];
+    });
+    return [["With 50 plugins", "ms", "÷ bare node"], ...rows];
   });
 }
 
@@ -39,9 +37,9 @@ export async function atScale(): Promise<string[][]> {
   const measure = (count: number): Promise<Record<string, number>> =>
     onStage(zush(), idle(count), async (stage) => {
       const [pids, start] = await Promise.all([stage.reports(count), timeCommand(stage, 1, "up", "-d")]);
-      await sleep(3000);
+      await sleep(10_000);
       const [list, sweep] = [await timeCommand(stage, 3, "services"), await timeCommand(stage, 3, "sweep")];
-      const recovery = await median(7, (round) => timeRecovery(stage, pids[round]));
+      const recovery = await median(15, (round) => timeRecovery(stage, pids[round]));
       return {
         Start: start,
         List: list,
@@ -81,7 +79,7 @@ export function tailOfLogs(): Promise<string[][]> {
     );
   return onStage(zush({ keys: 'log.max_size = "2GB"' }), writers, async (stage) => {
     await Promise.all([stage.reports(2), stage.run([...ZUSH, "up", "-d"])]);
-    const times = [await timeCommand(stage, 15, "logs", "s0"), await timeCommand(stage, 15, "logs", "s1")];
+    const times = await medians(21, ["s0", "s1"], (name) => timed(() => stage.run([...ZUSH, "logs", name])));
     return [
       ["The last 100 lines", "of 100 KB", "of 1 GB"],
       ["ms", ...times.map((time) => time.toFixed(0))],

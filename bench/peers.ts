@@ -1,62 +1,74 @@
 import { setTimeout as sleep } from "node:timers/promises";
-import { median, type Stage, timed } from "./stage.ts";
+import { medians, type Stage, timed } from "./stage.ts";
 import { idle, onStage, pm2, type Supervisor, supervisord, timeRecovery, zush } from "./supervisors.ts";
 
-const WORK = {
-  list: "List 20 running services, ms",
-  recovery: "SIGKILL until the successor runs, ms",
-  start: "Cold start until 100 services run, ms",
-  memory: "Own memory with 20 services, MB",
-  daemonless: "The same with the daemon off, MB",
-  output: "A service writes 169 MB of short lines, ms",
-};
+interface Running {
+  supervisor: Supervisor;
+  stage: Stage;
+  pids: number[];
+}
 
-type Figures = Record<keyof typeof WORK, number>;
+const SETTLING_TIME = 10_000;
 
-/** The same work under zush, pm2 and supervisord, as the rows of a table. */
+/** The same work under zush, pm2 and supervisord, as the rows of a table. They take turns, so a slow spell falls on all. */
 export async function comparePeers(): Promise<string[][]> {
-  const own = await measure(zush());
-  const others = [await measure(pm2), await measure(supervisord)];
-  const daemonless = zush({ daemon: "off" });
-  own.daemonless = await onStage(daemonless, idle(20), async (stage) =>
-    stage.run(daemonless.start).then(() => stage.ownMemory()),
+  const all = [zush(), pm2, supervisord];
+  const { list, recovery } = await whileRunning(all, async (running) => ({
+    list: await medians(21, running, ({ supervisor, stage }) => timed(() => stage.run(supervisor.list))),
+    recovery: await medians(15, running, ({ stage, pids }, round) => timeRecovery(stage, pids[round])),
+  }));
+  // One at a time, or two Nodes would share their pages.
+  const [daemonless = 0, ...memory] = await medians(1, [zush({ daemon: "off" }), ...all], (supervisor) =>
+    whileRunning([supervisor], async ([only]) => only?.stage.ownMemory() ?? Number.NaN),
   );
-  const rows = (Object.entries(WORK) as [keyof Figures, string][]).map(([key, title]) => [
+  const figures: Record<string, number[]> = {
+    "List 20 running services, ms": list,
+    "SIGKILL until the successor runs, ms": recovery,
+    "Cold start until 100 services run, ms": await medians(7, all, timeColdStart),
+    "Own memory with 20 services, MB": memory,
+    "The same with the daemon off, MB": memory.with(0, daemonless),
+    "A service writes 169 MB of short lines, ms": await medians(5, all, timeFlood),
+  };
+  const rows = Object.entries(figures).map(([title, [own = 0, ...others]]) => [
     title,
-    ...[own, ...others].map((figures) => figures[key].toFixed(figures[key] < 20 ? 1 : 0)),
-    ...others.map((figures) => (own[key] / figures[key]).toFixed(2)),
+    ...[own, ...others].map((figure) => figure.toFixed(figure < 20 ? 1 : 0)),
+    ...others.map((figure) => (own / figure).toFixed(2)),
   ]);
   return [["Work", "zush", "pm2", "supervisord", "zush ÷ pm2", "zush ÷ supervisord"], ...rows];
 }
 
-async function measure(supervisor: Supervisor): Promise<Figures> {
-  const settled = await onStage(supervisor, idle(20), async (stage) => {
+/** Gives `work` these supervisors, each with 20 settled services. */
+async function whileRunning<Result>(
+  [supervisor, ...rest]: readonly Supervisor[],
+  work: (running: Running[]) => Promise<Result>,
+  running: Running[] = [],
+): Promise<Result> {
+  if (supervisor === undefined) return sleep(SETTLING_TIME).then(() => work(running));
+  return onStage(supervisor, idle(20), async (stage) => {
     const [pids] = await Promise.all([stage.reports(20), stage.run(supervisor.start)]);
-    await sleep(10_000);
-    const memory = stage.ownMemory();
-    const list = await median(15, () => timed(() => stage.run(supervisor.list)));
-    return { memory, daemonless: memory, list, recovery: await median(9, (round) => timeRecovery(stage, pids[round])) };
+    return whileRunning(rest, work, [...running, { supervisor, stage, pids }]);
   });
-  const start = await median(3, () =>
-    onStage(
-      supervisor,
-      idle(100),
-      async (stage) => (await Promise.all([timed(() => stage.reports(100)), stage.run(supervisor.start)]))[0],
-    ),
-  );
+}
+
+function timeColdStart(supervisor: Supervisor): Promise<number> {
+  return onStage(supervisor, idle(100), async (stage) => {
+    const [time] = await Promise.all([timed(() => stage.reports(100)), stage.run(supervisor.start)]);
+    return time;
+  });
+}
+
+function timeFlood(supervisor: Supervisor): Promise<number> {
   // It writes once it has been up for a while, so that no start is part of the time.
-  const writer = (stage: Stage): string[] => [
-    stage.script("writer", 'sleep 1; echo $$ > "$PIPE"; seq 20000000; echo $$ > "$PIPE"; exec sleep 3600'),
-  ];
-  const output = await median(3, () =>
-    onStage(
-      supervisor,
-      writer,
-      async (stage) =>
-        (
-          await Promise.all([stage.reports(1).then(() => timed(() => stage.reports(1))), stage.run(supervisor.start)])
-        )[0],
-    ),
+  const body = 'sleep 1; echo $$ > "$PIPE"; seq 20000000; echo $$ > "$PIPE"; exec sleep 3600';
+  return onStage(
+    supervisor,
+    (stage) => [stage.script("writer", body)],
+    async (stage) => {
+      const flood = stage.reports(1).then(() => timed(() => stage.reports(1)));
+      const [time] = await Promise.all([flood, stage.run(supervisor.start)]);
+      // Or else writing it to disk would slow the next.
+      await stage.run(["find", ".", "-type", "f", "-size", "+1024k", "-delete"]);
+      return time;
+    },
   );
-  return { ...settled, start, output };
 }

@@ -110,10 +110,21 @@ export async function timed(work: () => Promise<unknown>): Promise<number> {
   return performance.now() - began;
 }
 
+/** The median for each subject. They take turns, round by round. */
+export async function medians<Subject>(
+  rounds: number,
+  subjects: readonly Subject[],
+  measure: (subject: Subject, round: number) => Promise<number>,
+): Promise<number[]> {
+  const series = subjects.map((subject) => ({ subject, values: [] as number[] }));
+  for (let round = 0; round < rounds; round++)
+    for (const { subject, values } of series) values.push(await measure(subject, round));
+  return series.map(({ values }) => values.sort((one, other) => one - other)[Math.floor(rounds / 2)] ?? Number.NaN);
+}
+
 export async function median(rounds: number, measure: (round: number) => Promise<number>): Promise<number> {
-  const values: number[] = [];
-  for (let round = 0; round < rounds; round++) values.push(await measure(round));
-  return values.sort((one, other) => one - other)[Math.floor(rounds / 2)] ?? Number.NaN;
+  const [value = Number.NaN] = await medians(rounds, [null], (_, round) => measure(round));
+  return value;
 }
 
 function readProc(pid: number | string, name: string): string {

@@ -1,5 +1,7 @@
 // `npm run bench -- [PART…]`. docs/performance.md gives the method.
+
 import { spawnSync } from "node:child_process";
+import { readFileSync } from "node:fs";
 import { cpus } from "node:os";
 import { markdownTable } from "../src/cli/output/markdown.ts";
 import { atScale, tailOfLogs, underProbes, whenIdle, withPlugins } from "./alone.ts";
@@ -26,6 +28,20 @@ if (missing.length > 0)
 
 console.log(`Node ${process.versions.node} on ${cpus().length} × ${cpus()[0]?.model}\n`);
 for (const name of asked) {
+  const before = ticks();
   const [headings = [], ...rows] = (await PARTS[name]?.()) ?? [];
+  const [busy, stolen] = [ticks().busy - before.busy, ticks().stolen - before.stolen];
   console.log(`${markdownTable(headings, rows)}\n`);
+  if (stolen > busy / 20)
+    console.log(
+      `The host withheld ${Math.round((100 * stolen) / (busy + stolen))}% of the CPU time. Run ${name} again.\n`,
+    );
+}
+
+/** The CPU time that this machine has used, and that its hypervisor has given to others instead. */
+function ticks(): { busy: number; stolen: number } {
+  const [user = 0, nice = 0, system = 0, , , , , stolen = 0] = (
+    readFileSync("/proc/stat", "utf8").match(/\d+/g) ?? []
+  ).map(Number);
+  return { busy: user + nice + system, stolen };
 }

@@ -20,7 +20,8 @@ const OF_INTEREST = /^(record\.json|wanted|undelivered|run\..*)$/;
 /** When the intent or the record goes, a stop or an `rm -r` is at work, and should get to finish. */
 const OTHERS_TURN = 2000;
 /** Only a thorough look can tell that a pid has been reused. */
-const TICKS_PER_THOROUGH_LOOK = 20;
+const TICKS_PER_THOROUGH_LOOK = 24;
+const TICKS_PER_LOOK_AT_PUMP = 6;
 const YIELD_TIME = 30;
 const LONGEST_YIELD = 200;
 const PAUSE_AFTER_ERROR = 2000;
@@ -50,7 +51,7 @@ export class Watcher {
   #restingUntil = 0;
   #lastError = "";
   #lastPhase = "";
-  /** Processes whose end no file would tell. */
+  /** Processes whose end no file would tell: the service's, and then the pump. */
   #vital: ProcessId[] = [];
 
   constructor(context: Context, folder: ServiceFolder, onChange: () => void) {
@@ -83,7 +84,8 @@ export class Watcher {
     if (this.#ticks++ % 2 === 1) return;
     const isThorough = this.#ticks % TICKS_PER_THOROUGH_LOOK === 1;
     const lives = (id: ProcessId): boolean => (!isThorough && processTable().seemsAlive(id.pid)) || isAlive(id);
-    if (this.isWaiting || !this.#vital.every(lives)) this.wake();
+    const due = this.#ticks % TICKS_PER_LOOK_AT_PUMP === 1 ? this.#vital : this.#vital.slice(0, 1);
+    if (this.isWaiting || !due.every(lives)) this.wake();
   }
 
   async close(): Promise<void> {

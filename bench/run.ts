@@ -32,7 +32,7 @@ for (const name of asked) {
   const [headings = [], ...rows] = (await PARTS[name]?.()) ?? [];
   const [busy, stolen] = [ticks().busy - before.busy, ticks().stolen - before.stolen];
   console.log(`${markdownTable(headings, rows)}\n`);
-  if (stolen > busy / 20)
+  if (stolen > busy / 4)
     console.log(
       `The host withheld ${Math.round((100 * stolen) / (busy + stolen))}% of the CPU time. Run ${name} again.\n`,
     );

@@ -25,19 +25,19 @@ export function wordsBelow(tree: CommandTree, parent: readonly string[]): string
   return [...(branchAt(tree, parent)?.below.keys() ?? [])];
 }
 
-/** What lies directly below these words, leaving out what is hidden unless `isAll`. */
-export function childrenOf(tree: CommandTree, parent: readonly string[], isAll = false): TreeNode[] {
+/** What lies directly below these words, leaving out what is hidden. */
+export function childrenOf(tree: CommandTree, parent: readonly string[]): TreeNode[] {
   return [...(branchAt(tree, parent)?.below ?? [])]
-    .filter(([, { isHidden }]) => isAll || !isHidden)
+    .filter(([, { isHidden }]) => !isHidden)
     .map(([word, { command, help }]) => ({ words: [...parent, word], command, help: command?.help || (help ?? "") }));
 }
 
 /** What may be typed after these words. At the top, that includes the built-ins whose names no plugin has taken. */
-export function membersOf(tree: CommandTree, parent: readonly string[], isAll = false): TreeNode[] {
-  const own = childrenOf(tree, parent, isAll);
+export function membersOf(tree: CommandTree, parent: readonly string[]): TreeNode[] {
+  const own = childrenOf(tree, parent);
   if (parent.length > 0) return own;
   const taken = new Set(own.map(({ words }) => words[0]));
-  return [...own, ...childrenOf(tree, ["self"], isAll).filter(({ words }) => !taken.has(words[1]))];
+  return [...own, ...childrenOf(tree, ["self"]).filter(({ words }) => !taken.has(words[1]))];
 }
 
 /** The place that one more word leads to, if any. */

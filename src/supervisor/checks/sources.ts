@@ -58,11 +58,10 @@ export async function surveySources(storage: Storage, launch: Launch): Promise<S
     const stats = matches(path) ? statOf(path) : null;
     if (stats?.isFile()) stamps.add(`${path} ${stats.ino} ${stats.size} ${stats.mtimeMs}`);
   };
+  const { readdir } = await import("node:fs/promises");
   const walk = async (folder: string, depth: number, wantsHidden: boolean): Promise<void> => {
     folders.add(folder);
-    for (const entry of await (await import("node:fs/promises"))
-      .readdir(folder, { withFileTypes: true })
-      .catch(() => [])) {
+    for (const entry of await readdir(folder, { withFileTypes: true }).catch(() => [])) {
       const path = join(folder, entry.name);
       if (!entry.isDirectory()) note(path);
       else if (

@@ -6,7 +6,7 @@ import { now } from "../lifecycle/clock.ts";
 import { timeUntil } from "../lifecycle/policy.ts";
 import { runOf, type ServiceRecord } from "../lifecycle/record.ts";
 import { heal } from "../operations/heal.ts";
-import { isAlive, type ProcessId, processTable } from "../processes/table.ts";
+import { isAlive, mayBeAlive, type ProcessId } from "../processes/table.ts";
 import type { ServiceFolder } from "../store/folder.ts";
 import { isWanted } from "../store/intent.ts";
 import { holderOf } from "../store/lock-owner.ts";
@@ -82,8 +82,7 @@ export class Watcher {
       this.wake();
     }
     if (this.#ticks++ % 2 === 1) return;
-    const isThorough = this.#ticks % TICKS_PER_THOROUGH_LOOK === 1;
-    const lives = (id: ProcessId): boolean => (!isThorough && processTable().seemsAlive(id.pid)) || isAlive(id);
+    const lives = this.#ticks % TICKS_PER_THOROUGH_LOOK === 1 ? isAlive : mayBeAlive;
     const due = this.#ticks % TICKS_PER_LOOK_AT_PUMP === 1 ? this.#vital : this.#vital.slice(0, 1);
     if (this.isWaiting || !due.every(lives)) this.wake();
   }

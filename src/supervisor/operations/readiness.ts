@@ -104,10 +104,9 @@ class Waiter {
       if (isProbed && pause > 0) await sleep(pause, undefined, { signal: this.#probing });
       return record;
     }
-    if (next === "up" && !isProbed) {
-      // With no probe, all that is left to ask is who holds its port.
-      if (launch.port !== null && observation.run) evidence = await this.#probe(launch, run, observation.run);
-    }
+    // With no probe, all that is left to ask is who holds its port.
+    if (next === "up" && !isProbed && launch.port !== null && observation.run)
+      evidence = await this.#probe(launch, run, observation.run);
     return this.#review(evidence);
   }
 

@@ -51,7 +51,7 @@ export function procfsTable(): ProcessTable {
 }
 
 /** A process that ends while the table is read may have left a child, so the listing is repeated for newcomers. */
-function list({ candidates, examine }: Scan = { candidates: pids, examine: () => true }): ProcessInfo[] {
+function list({ candidates, examine }: Scan): ProcessInfo[] {
   const found = new Map<number, ProcessInfo>();
   const missed = new Set<number>();
   /** False for one that has newly been missed. That is tried again later, since its fork may have been under way. */

@@ -1,6 +1,6 @@
 import { Census, type Focus } from "./census.ts";
 import { runOf } from "./marker.ts";
-import { isAlive, type ProcessId, type ProcessInfo, processTable } from "./table.ts";
+import { mayBeAlive, type ProcessId, type ProcessInfo, processTable } from "./table.ts";
 
 const census = new Census();
 
@@ -27,7 +27,7 @@ export class Snapshot {
         census.note(process);
         // At once, since one that forks and exits in a loop would be gone, with its marker, by the end of the scan.
         if (focus === null || process.start < focus.since) return true;
-        return this.markerOf(process) !== null || processTable().seemsAlive(process.pid) || isAlive(process);
+        return this.markerOf(process) !== null || mayBeAlive(process);
       },
     });
     this.#unread = this.processes.toSorted((one, other) => one.start - other.start);

@@ -49,7 +49,7 @@ export interface ProcessTable {
   get(pid: number): ProcessInfo | null;
   /** A much cheaper look than `get`. False may be wrong, and true may be said of another process with that pid. */
   seemsAlive(pid: number): boolean;
-  list(scan?: Scan): ProcessInfo[];
+  list(scan: Scan): ProcessInfo[];
   pids(): number[];
   /** Null where the system does not tell. */
   pidCounter(): PidCounter | null;
@@ -79,6 +79,11 @@ export function ownId(): ProcessId {
 
 export function isAlive(id: ProcessId | null): boolean {
   return id !== null && processTable().get(id.pid)?.start === id.start;
+}
+
+/** Cheaper than `isAlive`, but a process that has taken over its pid passes for it. */
+export function mayBeAlive(id: ProcessId): boolean {
+  return processTable().seemsAlive(id.pid) || isAlive(id);
 }
 
 export function isSame(one: ProcessId | null, other: ProcessId | null): boolean {

@@ -1,17 +1,7 @@
-import {
-  accessSync,
-  existsSync,
-  mkdirSync,
-  readdirSync,
-  renameSync,
-  rmdirSync,
-  rmSync,
-  unlinkSync,
-  writeFileSync,
-} from "node:fs";
+import { accessSync, existsSync, mkdirSync, readdirSync, renameSync, rmSync, writeFileSync } from "node:fs";
 import { basename, dirname } from "node:path";
 import { errorCode, isAbsent, orIfAbsent } from "../../config/errors.ts";
-import { type ProcessInfo, processTable } from "../processes/table.ts";
+import { ownId, type ProcessInfo, processTable } from "../processes/table.ts";
 import { randomHex } from "../random.ts";
 
 /** A folder with one empty file, whose name tells this process. Renamed onto a lock's path, it is the lock. */
@@ -75,7 +65,7 @@ function sparesIn(shelf: string): Token[] {
 }
 
 function makeToken(prefix: string): Token {
-  identity ??= `${process.pid}.${processTable().get(process.pid)?.start}.${processTable().bootId()}`;
+  identity ??= `${process.pid}.${ownId().start}.${processTable().bootId()}`;
   const owner = `${identity}.${randomHex(4)}`;
   const token = { owner, home: prefix + owner };
   try {
@@ -106,10 +96,9 @@ function discard({ home }: Token): void {
 }
 
 function discardSpares(): void {
-  for (const { home, owner } of [...spares.values()].flat()) {
+  for (const token of [...spares.values()].flat()) {
     try {
-      unlinkSync(`${home}/${owner}`);
-      rmdirSync(home);
+      discard(token);
     } catch {
       // The next process clears it away.
     }

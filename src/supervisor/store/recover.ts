@@ -19,13 +19,13 @@ export interface Loaded {
 export async function loadRecord(folder: ServiceFolder): Promise<Loaded> {
   const reading = readRecord(folder);
   if (typeof reading !== "string") return { record: reading, origin: "intact" };
-  const { name, project } = folder;
 
   const snapshot = await nextSnapshot();
   // The first start of this service may have been recorded in the meantime.
   const again = readRecord(folder);
   if (typeof again !== "string") return { record: again, origin: "intact" };
 
+  const { name, project } = folder;
   const base = { ...(readSpare(folder) ?? blankRecord(name, project)), name, project };
   const live = findLiveRun(folder, snapshot);
   if (live === null) {
